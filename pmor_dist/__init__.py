@@ -1,0 +1,1 @@
+"""Surrogates over frequency and parameters from a black-box solver."""

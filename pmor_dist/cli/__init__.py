@@ -1,0 +1,1 @@
+"""The pmor-dist command."""

@@ -1,0 +1,1 @@
+"""The parameter box, its sparse grids and the bases over it."""

@@ -1,0 +1,59 @@
+"""The parameter box and its map to the cube [−1, 1]^d, in which all interpolation happens."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmor_dist.arrays import Array, Point
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    low: float
+    high: float
+    log: bool = False
+
+    def to_cube(self, values: Array) -> Array:
+        if self.log:
+            return 2 * np.log(values / self.low) / np.log(self.high / self.low) - 1
+        return 2 * (values - self.low) / (self.high - self.low) - 1
+
+    def from_cube(self, u: Array) -> Array:
+        t = (u + 1) / 2
+        values = self.low * (self.high / self.low) ** t if self.log else self.low + (self.high - self.low) * t
+        return np.where(u == 1, self.high, values)
+
+
+@dataclass(frozen=True)
+class Box:
+    parameters: tuple[Parameter, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.parameters)
+
+    def to_cube(self, points: ArrayLike) -> Array:
+        """Cube coordinates of points (..., d) in the user's units."""
+        u = np.array(points, dtype=float)
+        for axis, parameter in enumerate(self.parameters):
+            u[..., axis] = parameter.to_cube(u[..., axis])
+        return u
+
+    def from_cube(self, u: ArrayLike) -> Array:
+        points = np.array(u, dtype=float)
+        for axis, parameter in enumerate(self.parameters):
+            points[..., axis] = parameter.from_cube(points[..., axis])
+        return points
+
+    def point(self, u: ArrayLike) -> Point:
+        """The point that a solver is given for the cube coordinates u (d,)."""
+        return tuple(self.from_cube(u).tolist())
+
+    def named(self, point: Point) -> dict[str, float]:
+        return dict(zip(self.names, point, strict=True))

@@ -1,0 +1,1 @@
+"""Which pole at one parameter point is which at another."""

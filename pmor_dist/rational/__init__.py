@@ -1,0 +1,1 @@
+"""One parameter point: rational fits in frequency."""

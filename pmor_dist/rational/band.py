@@ -1,0 +1,119 @@
+"""The frequency band: its unit, its scale, and the line in the s-plane on which errors are measured."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmor_dist.arrays import Array
+
+UNITS: dict[str, complex] = {
+    "Hz": 2j * math.pi,
+    "kHz": 2e3j * math.pi,
+    "MHz": 2e6j * math.pi,
+    "GHz": 2e9j * math.pi,
+    "THz": 2e12j * math.pi,
+    "rad/s": 1j,
+    "none": 1 + 0j,
+}
+"""s divided by the frequency, for each unit."""
+
+UNDAMPED = 1e-6
+AUTOMATIC_OFFSET = 0.005
+
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+@dataclass(frozen=True)
+class Band:
+    """Frequencies from `low` to `high`, in `unit`.
+
+    The *line* is the band moved off the poles by `offset + relative_offset · f`. A *position* runs from 0 to 1 along
+    it, uniformly in the band's scale.
+    """
+
+    low: float
+    high: float
+    unit: str = "rad/s"
+    log: bool = False
+    offset: float = 0.0
+    relative_offset: float = 0.0
+
+    @property
+    def factor(self) -> complex:
+        return UNITS[self.unit]
+
+    @property
+    def oscillatory(self) -> bool:
+        """Whether the band lies on the imaginary axis, where stability has a meaning."""
+        return self.unit != "none"
+
+    @property
+    def _away(self) -> complex:
+        return -1j if self.oscillatory else 1j
+
+    def to_s(self, frequency: ArrayLike) -> Array:
+        return self.factor * np.asarray(frequency)
+
+    def to_frequency(self, s: ArrayLike) -> Array:
+        return np.asarray(s) / self.factor
+
+    def frequencies(self, position: ArrayLike) -> Array:
+        """The frequencies at these positions, without the offset."""
+        t = np.asarray(position)
+        return self.low * (self.high / self.low) ** t if self.log else self.low + (self.high - self.low) * t
+
+    def line(self, position: ArrayLike) -> Array:
+        """The points s of the line at these positions."""
+        f = self.frequencies(position)
+        return self.to_s(f + self._away * (self.offset + self.relative_offset * f))
+
+    def position(self, s: ArrayLike) -> Array:
+        """The inverse of `line`, continued to the plane: the imaginary part of a pole's is its peak's half-width."""
+        f = (self.to_frequency(s) - self._away * self.offset) / (1 + self._away * self.relative_offset)
+        if self.log:
+            return np.log(np.where(f == 0, 1e-300, f) / self.low) / math.log(self.high / self.low)
+        return (f - self.low) / (self.high - self.low)
+
+    def clearance(self, s: ArrayLike) -> Array:
+        """How far these points are from the line, in positions."""
+        t = self.position(s)
+        return np.abs(t - np.clip(t.real, 0, 1))
+
+    def distance(self, s: ArrayLike) -> Array:
+        """How far these points are from the band itself, in the band's unit."""
+        f = self.to_frequency(s)
+        return np.abs(f - np.clip(f.real, self.low, self.high))
+
+    def offset_for(self, poles: Array) -> "Band":
+        """This band, with the automatic offset if it has none and one of the poles makes the L2 norm infinite."""
+        if self.offset or self.relative_offset:
+            return self
+        # A pole at the origin has no modulus to compare with, and round-off moves it by a share of the band.
+        modulus = np.maximum(np.abs(self.to_frequency(poles)), 0 if self.log else 1e-4 * (self.high - self.low))
+        if not np.any(self.distance(poles) <= UNDAMPED * modulus):
+            return self
+        if self.log:
+            return replace(self, relative_offset=AUTOMATIC_OFFSET)
+        return replace(self, offset=AUTOMATIC_OFFSET * (self.high - self.low))
+
+    def quadrature(self, poles: ArrayLike = (), panels: int = 32) -> tuple[Array, Array]:
+        """Positions and weights (which sum to 1) that integrate a function with these poles along the line."""
+        t = self.position(np.asarray(poles, dtype=complex))
+        centres = np.clip(t.real, 0, 1)
+        widths = np.maximum(np.abs(t - centres), 1e-10)
+        sharp = widths < 1 / panels
+        edges = np.linspace(0, 1, panels + 1)
+        centres, widths = centres[sharp], widths[sharp]
+        # Halve each panel until it is no longer than the way to the nearest pole; nearby poles share their panels.
+        left, size, done = edges[:-1], 1 / panels, []
+        while len(left) and len(centres):
+            gaps = np.maximum(np.abs((left + size / 2)[:, None] - centres) - size / 2, 0)
+            split = (gaps**2 + widths**2 < (0.6 * size) ** 2).any(axis=1)
+            size /= 2
+            done.append(left[split] + size)
+            left = np.concatenate([left[split], done[-1]])
+        edges = np.sort(np.concatenate([edges, *done]))
+        half = np.diff(edges)[:, None] / 2
+        return (edges[:-1, None] + half * (1 + _GAUSS_NODES)).ravel(), (half * _GAUSS_WEIGHTS).ravel()

@@ -1,0 +1,55 @@
+"""A rational function of s in pole-residue form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmor_dist.arrays import Array
+from pmor_dist.rational.band import Band
+
+
+def partial_fractions(s: Array, poles: Array, terms: int, centre: complex, radius: complex) -> Array:
+    """The functions 1/(s − λ), then `terms` Legendre polynomials of (s − centre)/radius: (len(s), poles + terms)."""
+    fractions = 1 / (s[:, None] - poles)
+    if terms == 0:
+        return fractions
+    return np.hstack([fractions, np.polynomial.legendre.legvander((s - centre) / radius, terms - 1)])
+
+
+@dataclass(frozen=True)
+class PoleResidue:
+    """Y(s) = Σ residues[j] / (s − poles[j]) + Σ polynomial[l] · P_l((s − centre) / radius), P_l Legendre's.
+
+    Shapes: poles (k,), residues (k, outputs, inputs), polynomial (terms, outputs, inputs). k and terms may be 0.
+    """
+
+    poles: Array
+    residues: Array
+    polynomial: Array
+    centre: complex = 0j
+    radius: complex = 1 + 0j
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.residues.shape[1], self.residues.shape[2]
+
+    def __call__(self, s: ArrayLike) -> Array:
+        """The values at the points s: (len(s), outputs, inputs)."""
+        s = np.atleast_1d(np.asarray(s, dtype=complex))
+        basis = partial_fractions(s, self.poles, len(self.polynomial), self.centre, self.radius)
+        return np.tensordot(basis, np.concatenate([self.residues, self.polynomial]), 1)
+
+
+def l2_norm(values: Array, weights: Array) -> float:
+    """The L2 norm of the Frobenius norm, from values (nodes, ...) at a quadrature's nodes."""
+    return float(np.sqrt(weights @ (np.abs(values.reshape(len(values), -1)) ** 2).sum(axis=1)))
+
+
+def relative_error(model: PoleResidue, truth: PoleResidue, band: Band) -> float:
+    """‖model − truth‖ / ‖truth‖ along the band's line: the error that `tolerance` bounds."""
+    positions, weights = band.quadrature(np.concatenate([model.poles, truth.poles]))
+    s = band.line(positions)
+    exact = truth(s)
+    difference = l2_norm(model(s) - exact, weights)
+    return difference / max(l2_norm(exact, weights), 1e-300) if difference else 0.0

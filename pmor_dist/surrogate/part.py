@@ -1,0 +1,78 @@
+"""The surrogate on one part of the cube: resonances plus a smooth remainder."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.interpolation.interpolant import Interpolant
+from pmor_dist.rational.pole_residue import PoleResidue
+from pmor_dist.surrogate.terms import Remainder, Resonances
+
+
+@dataclass(frozen=True)
+class Part:
+    """Y(s, u) = output_basis · (resonances + exp(log_scale) · remainder), for u between `low` and `high` (d,).
+
+    The terms see the part as their own cube [−1, 1]^d. `output_basis` (outputs, r) lets them work in r coordinates
+    when the output is large. With `stable`, a pole that interpolation pushes into the right half-plane is mirrored.
+    """
+
+    low: Array
+    high: Array
+    resonances: tuple[Resonances, ...]
+    remainder: Remainder
+    log_scale: Interpolant | None = None
+    output_basis: Array | None = None
+    stable: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        outputs, inputs = self.remainder.coefficients.coefficients.shape[-2:]
+        return outputs if self.output_basis is None else len(self.output_basis), inputs
+
+    def _local(self, u: Array) -> Array:
+        return (2 * u - (self.low + self.high)) / (self.high - self.low)
+
+    def lift(self, values: Array) -> Array:
+        """Values (..., r, inputs) in the terms' coordinates, as outputs."""
+        return values if self.output_basis is None else self.output_basis @ values
+
+    def poles_and_residues(self, u: Array) -> tuple[Array, Array]:
+        """The resonances at the points u (n, d): poles (n, k) and residues (n, k, r, inputs), not yet lifted."""
+        shape = self.remainder.coefficients.coefficients.shape[-2:]
+        local = self._local(u)
+        found = [(np.zeros((len(u), 0), complex), np.zeros((len(u), 0, *shape), complex))]
+        found += [term(local) for term in self.resonances]
+        poles, residues = (np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True))
+        if self.stable:
+            poles = -np.abs(poles.real) + 1j * poles.imag
+        return poles, residues
+
+    def _smooth_coefficients(self, u: Array) -> Array:
+        local = self._local(u)
+        coefficients = self.remainder.coefficients(local)
+        if self.log_scale is None:
+            return coefficients
+        return coefficients * np.exp(self.log_scale(local))[:, None, None, None]
+
+    def at(self, u: Array) -> PoleResidue:
+        """The whole response at one point u (d,): the resonances, then the remainder's fixed poles."""
+        poles, residues = self.poles_and_residues(u[None])
+        smooth = self.remainder.expand(self._smooth_coefficients(u[None])[0])
+        return replace(
+            smooth,
+            poles=np.concatenate([poles[0], smooth.poles]),
+            residues=self.lift(np.concatenate([residues[0], smooth.residues])),
+            polynomial=self.lift(smooth.polynomial),
+        )
+
+    def __call__(self, s: Array, u: Array) -> Array:
+        """The response at all pairs of s (m,) and u (n, d): (n, m, outputs, inputs)."""
+        poles, residues = self.poles_and_residues(u)
+        smooth = self._smooth_coefficients(u)
+        n, shape = len(u), smooth.shape[-2:]
+        entries = shape[0] * shape[1]
+        values = self.remainder.functions(s) @ smooth.reshape(n, -1, entries)
+        values += (1 / (s[:, None] - poles[:, None, :])) @ residues.reshape(n, -1, entries)
+        return self.lift(values.reshape(n, len(s), *shape))

@@ -1,0 +1,1 @@
+"""The coordinator, the methods that steer it, and the runner that feeds it."""

@@ -1,0 +1,95 @@
+"""The coordinator: it hands out jobs and takes their outcomes, in any order, and always reaches the same result."""
+
+from pmor_dist.training.jobs import Failure, Job, Outcome, solves_in
+from pmor_dist.training.method import Method, Result, Step, Verdict
+
+_FAILURES_BEFORE_GIVING_UP = 6
+
+
+class Coordinator:
+    """Ask it for jobs and tell it their outcomes, until it has a `verdict`.
+
+    Jobs stand in one fixed order. An outcome *settles* when all before it have, and the method, the budget and the
+    count of failures see settled outcomes only.
+    """
+
+    def __init__(self, method: Method, max_solves: int | None = None) -> None:
+        self.verdict: Verdict | None = None
+        self.settled: list[tuple[Job, Outcome]] = []
+        self._method = method
+        self._max_solves = max_solves
+        self._order: list[Job] = []
+        self._asked: set[str] = set()
+        self._outcomes: dict[str, Outcome] = {}
+        self._solves = 0
+        self._failures = 0
+        self._step = Step()
+        self._final: Result | None = None
+        self._settle()
+
+    @property
+    def result(self) -> Result | None:
+        """The best surrogate so far; the final one once there is a verdict."""
+        return self._final or self._method.latest()
+
+    def ask(self) -> list[Job]:
+        """The jobs that are needed and have not been handed out yet, most urgent first."""
+        if self.verdict:
+            return []
+        return self._hand_out(self._affordable())
+
+    def ask_likely(self, count: int) -> list[Job]:
+        """Up to `count` jobs that may be needed later. Starting them early changes nothing but the time taken."""
+        if self.verdict or len(self._affordable()) < len(self._order) - len(self.settled):
+            return []
+        return self._hand_out([job for job in self._step.likely if job.key not in self._asked][:count])
+
+    def tell(self, job: Job, outcome: Outcome) -> None:
+        """Take a job's outcome. Telling it twice does no harm."""
+        self._outcomes.setdefault(job.key, outcome)
+        self._settle()
+
+    def _hand_out(self, jobs: list[Job]) -> list[Job]:
+        new = {job.key: job for job in jobs if job.key not in self._asked}
+        self._asked.update(new)
+        return list(new.values())
+
+    def _affordable(self) -> list[Job]:
+        """The unsettled jobs that the budget is expected to reach."""
+        waiting = self._order[len(self.settled) :]
+        if self._max_solves is None:
+            return waiting
+        usual = self._solves / len(self.settled) if self._solves else 10
+        expected = float(self._solves)
+        for index, job in enumerate(waiting):
+            if expected >= self._max_solves:
+                return waiting[:index]
+            expected += solves_in(self._outcomes[job.key]) if job.key in self._outcomes else usual
+        return waiting
+
+    def _settle(self) -> None:
+        while self.verdict is None:
+            count = len(self.settled)
+            if count == self._step.wait_for:
+                self._step = self._method.advance(self.settled)
+                self._order += self._step.jobs
+                self.verdict = self._step.verdict
+            elif limit := self._limit():
+                self._final = self._method.finish(self.settled)
+                self.verdict = limit if self._final else Verdict("failed", limit.reason)
+            elif (job := self._order[count]).key in self._outcomes:
+                outcome = self._outcomes[job.key]
+                self.settled.append((job, outcome))
+                self._solves += solves_in(outcome)
+                self._failures += isinstance(outcome, Failure)
+            else:
+                return
+
+    def _limit(self) -> Verdict | None:
+        if self._failures >= _FAILURES_BEFORE_GIVING_UP and self._failures > 0.6 * len(self.settled):
+            last = next(outcome for _, outcome in reversed(self.settled) if isinstance(outcome, Failure))
+            cause = (last.message.strip().splitlines() or ["no message"])[-1]
+            return Verdict("failed", f"most solves fail ({self._failures} of {len(self.settled)} points): {cause}")
+        if self._max_solves is not None and self._solves >= self._max_solves:
+            return Verdict("limit", f"the budget of {self._max_solves} solves is spent")
+        return None
