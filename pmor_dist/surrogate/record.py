@@ -7,11 +7,15 @@ from pmor_dist.arrays import Array
 
 @dataclass(frozen=True)
 class Traits:
-    """Facts about the model. `real`: Y(s̄) is the conjugate of Y(s). `network` is "S", "Y", "Z" or None."""
+    """Facts about the model. `real`: Y(s̄) is the conjugate of Y(s). `network` is "S", "Y", "Z" or None.
+
+    `whole_state`: the output is the state, so a sketch measures it in the user's norm.
+    """
 
     real: bool = False
     network: str | None = None
     impedance: float = 50.0
+    whole_state: bool = False
 
 
 @dataclass(frozen=True)
