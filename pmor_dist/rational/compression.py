@@ -1,0 +1,46 @@
+"""A growing orthonormal basis, in which outputs with very many rows take few coordinates."""
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+
+LARGE_OUTPUT = 200
+"""Outputs with more rows than this are worth compressing."""
+
+
+class ColumnBasis:
+    """An orthonormal basis (rows, r) of the columns seen so far. It is real if `real`, so it commutes with conjugation.
+
+    Vectors are only ever appended, so earlier coordinates stay valid once they are padded with zeros.
+    """
+
+    def __init__(self, rows: int, *, real: bool) -> None:
+        self.vectors: Array = np.zeros((rows, 0), dtype=float if real else complex)
+        self._real = real
+
+    def absorb(self, columns: Array, tolerance: float) -> None:
+        """Grow until `columns` (rows, k) lie in the span, to within `tolerance` times their joint norm."""
+        rest = np.hstack([columns.real, columns.imag]) if self._real else columns.astype(complex)
+        threshold = tolerance * np.linalg.norm(rest)
+        rest = self._outside(rest)
+        if np.linalg.norm(rest) <= threshold:
+            return
+        directions, sizes, _ = np.linalg.svd(rest, full_matrices=False)
+        new = directions[:, np.sqrt(np.cumsum(sizes[::-1] ** 2))[::-1] > threshold]
+        new = new[:, : len(rest) - self.vectors.shape[1]]
+        self.vectors = np.hstack([self.vectors, np.linalg.qr(self._outside(new))[0]])
+
+    def _outside(self, columns: Array) -> Array:
+        return columns - self.vectors @ (self.vectors.conj().T @ columns)
+
+    def coordinates(self, values: Array) -> Array:
+        """Values (..., rows, m) as (..., r, m)."""
+        if self._real and np.iscomplexobj(values):
+            return self.vectors.T @ values.real + 1j * (self.vectors.T @ values.imag)
+        return self.vectors.conj().T @ values
+
+    def padded(self, coordinates: Array) -> Array:
+        """Earlier coordinates (..., r, m) in the basis as it is now."""
+        widths = [(0, 0)] * coordinates.ndim
+        widths[-2] = (0, self.vectors.shape[1] - coordinates.shape[-2])
+        return np.pad(coordinates, widths)
