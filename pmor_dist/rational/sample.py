@@ -33,7 +33,8 @@ class Sample:
     """The result of a frequency loop.
 
     `s` (solves,) lists where it solved, in order. `error` estimates the fit's relative error, and `reason` says why the
-    loop stopped. `shapes` (poles, rows) holds the sketched mode shapes, where there is a state.
+    loop stopped. `shapes` (poles, rows) holds the sketched mode shapes, where there is a state. `sketched` is
+    the fit with the sketch in place of the output, which the published method keeps where the output is the state.
     """
 
     s: Array
@@ -41,6 +42,7 @@ class Sample:
     error: float
     reason: str
     shapes: Array | None = None
+    sketched: PoleResidue | None = None
 
 
 @dataclass(frozen=True)
