@@ -81,6 +81,21 @@ class Band:
         t = self.position(s)
         return np.abs(t - np.clip(t.real, 0, 1))
 
+    def squared_norms(self, poles: Array) -> Array:
+        """The integral of |s − λ|⁻² along the line for each pole λ, in closed form."""
+        slope = self.factor * (1 + self._away * self.relative_offset)
+        f = (poles - self.factor * self._away * self.offset) / slope
+        a, b = f.real, np.maximum(np.abs(f.imag), 1e-13 * (self.high - self.low))
+        plain = np.arctan2(b * (self.high - self.low), b**2 + (self.high - a) * (self.low - a)) / b
+        if not self.log:
+            return plain / (self.high - self.low) / abs(slope) ** 2
+        span = math.log(self.high / self.low)
+        ends = np.log(np.hypot(self.high - a, b) / np.hypot(self.low - a, b))
+        # The general formula cancels for a pole at the origin, whose limit is simple.
+        at_origin = np.hypot(a, b) < 1e-5 * self.low
+        general = (span - ends + a * plain) / (a**2 + b**2)
+        return np.where(at_origin, (self.low**-2 - self.high**-2) / 2, np.abs(general)) / span / abs(slope) ** 2
+
     def distance(self, s: ArrayLike) -> Array:
         """How far these points are from the band itself, in the band's unit."""
         f = self.to_frequency(s)

@@ -1,6 +1,6 @@
 """A rational function of s in pole-residue form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,10 +40,28 @@ class PoleResidue:
         basis = partial_fractions(s, self.poles, len(self.polynomial), self.centre, self.radius)
         return np.tensordot(basis, np.concatenate([self.residues, self.polynomial]), 1)
 
+    def norm(self, band: Band) -> float:
+        """The L2 norm along the band's line."""
+        positions, weights = band.quadrature(self.poles)
+        return l2_norm(self(band.line(positions)), weights)
+
+    def contributions(self, band: Band) -> Array:
+        """The L2 norm of each pole's own term along the band's line: (k,)."""
+        return sizes(self.residues) * np.sqrt(band.squared_norms(self.poles))
+
+    def keeping(self, kept: Array) -> "PoleResidue":
+        """The function without the other poles' terms."""
+        return replace(self, poles=self.poles[kept], residues=self.residues[kept])
+
+
+def sizes(values: Array) -> Array:
+    """The Frobenius norm of each of the values (n, ...)."""
+    return np.sqrt((values.real**2 + values.imag**2).sum(axis=tuple(range(1, values.ndim))))
+
 
 def l2_norm(values: Array, weights: Array) -> float:
     """The L2 norm of the Frobenius norm, from values (nodes, ...) at a quadrature's nodes."""
-    return float(np.sqrt(weights @ (np.abs(values.reshape(len(values), -1)) ** 2).sum(axis=1)))
+    return float(np.sqrt(weights @ sizes(values) ** 2))
 
 
 def relative_error(model: PoleResidue, truth: PoleResidue, band: Band) -> float:

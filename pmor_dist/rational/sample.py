@@ -10,7 +10,7 @@ from pmor_dist.rational.pole_residue import PoleResidue
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One solve: the output (outputs, inputs) and, if the solver gives its state, a real sketch of it (rows, inputs)."""
+    """One solve: the output (outputs, inputs) and, if the solver gives its state, a sketch of it (rows, inputs)."""
 
     s: complex
     output: Array
@@ -33,7 +33,8 @@ class Sample:
     """The result of a frequency loop.
 
     `s` (solves,) lists where it solved, in order. `error` estimates the fit's relative error, and `reason` says why the
-    loop stopped. `shapes` (poles, rows) holds the sketched mode shapes, where there is a state. `sketched` is
+    loop stopped. `shapes` (poles, rows) holds the sketched mode shapes, where there is a state. `drift` (poles,) is how
+    far each pole moved with the last solve, which bounds its error. `sketched` is
     the fit with the sketch in place of the output, which the published method keeps where the output is the state.
     """
 
@@ -42,6 +43,7 @@ class Sample:
     error: float
     reason: str
     shapes: Array | None = None
+    drift: Array | None = None
     sketched: PoleResidue | None = None
 
 

@@ -65,7 +65,7 @@ class Surrogate:
         return self._resonances(self._one_point(parameters))[1]
 
     def gradient(self, frequencies: ArrayLike, parameters: Parameters) -> Array:
-        """The derivatives at one point by each parameter, in its own unit: (parameters, frequencies, outputs, inputs)."""
+        """The derivatives at one point by each parameter in its unit: (parameters, frequencies, outputs, inputs)."""
         s, u = self._to_s(frequencies), self._one_point(parameters)
         part, step = self._part(u), 1e-5
         moves = step * np.eye(len(u))

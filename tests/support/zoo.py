@@ -37,7 +37,9 @@ class Specimen:
         output, state = (values[0] for values in self.exact([s], point))
         if self.noise:
             rng = np.random.default_rng(zlib.crc32(repr((s, point)).encode()))
-            output, state = (x * (1 + self.noise * rng.standard_normal((*x.shape, 2)) @ [1, 1j]) for x in (output, state))
+            output, state = (
+                x * (1 + self.noise * rng.standard_normal((*x.shape, 2)) @ [1, 1j]) for x in (output, state)
+            )
         return (output, state) if self.state else output
 
     def poles(self, point):
@@ -198,7 +200,9 @@ def undamped(rng):
     def matrices(p):
         return np.tensordot(np.r_[p, 1], parts, 1), -np.eye(n), np.zeros((n, n)), b, c
 
-    return Specimen(Band(values[2], values[int(rng.integers(6, 11))], "none"), _box(dimension, 0.7, 1.4), 1e-2, matrices)
+    return Specimen(
+        Band(values[2], values[int(rng.integers(6, 11))], "none"), _box(dimension, 0.7, 1.4), 1e-2, matrices
+    )
 
 
 def hysteretic(rng):

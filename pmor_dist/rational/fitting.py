@@ -1,0 +1,111 @@
+"""The rational fits that a frequency loop keeps up to date as its snapshots come in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.barycentric import Barycentric, Modes, Support, loewner_fit, mri_fit
+from pmor_dist.rational.pole_residue import PoleResidue, sizes
+
+
+def anchor_of(band: Band, *, real: bool) -> complex:
+    """A point on the side of the band where no pole is expected, about as far away as the band is long."""
+    middle = float(band.frequencies(0.5))
+    # The odd factors keep it off the round numbers at which made-up models have their poles.
+    reach = middle * 1.037 if band.log else (band.high - band.low) * 0.537
+    if band.oscillatory:
+        return complex(abs(band.factor) * (max(reach, abs(middle)) if real else reach + 1j * middle))
+    if real:
+        return complex(-reach if band.log else band.low - reach)
+    return complex(middle + 1j * reach)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A barycentric fit through the snapshots `chosen`; the others, if any, only shaped its weights."""
+
+    form: Barycentric
+    chosen: Array
+    outputs: Array
+
+    @cached_property
+    def modes(self) -> Modes:
+        return self.form.modes(self.outputs[self.chosen])
+
+    @cached_property
+    def response(self) -> PoleResidue:
+        return self.modes.rows(slice(None))
+
+    def __call__(self, s: Array) -> Array:
+        return self.form(s, self.outputs[self.chosen])
+
+    def seeing(self, outputs: Array) -> "Fit":
+        """This fit for the same outputs in more coordinates."""
+        return self if outputs.shape[1] == self.outputs.shape[1] else Fit(self.form, self.chosen, outputs)
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """Points s (n,), their outputs (n, outputs, inputs) and, if the solver gives them, states (n, rows, inputs)."""
+
+    s: Array
+    outputs: Array
+    states: Array | None
+    real: bool
+    anchor: complex
+
+    def support(self, chosen: Array) -> Support:
+        return Support(self.s[chosen], self.real, self.anchor)
+
+    def first(self, count: int) -> "Snapshots":
+        states = None if self.states is None else self.states[:count]
+        return Snapshots(self.s[:count], self.outputs[:count], states, self.real, self.anchor)
+
+    @cached_property
+    def joint(self) -> Array:
+        """Outputs and states, equally weighted, in no more rows than they have columns: (n, rows, inputs)."""
+        blocks = [self.outputs] if self.states is None else [self.outputs, self.states]
+        stacked = np.concatenate([block / (np.median(sizes(block)) or 1) for block in blocks], axis=1)
+        n, rows, m = stacked.shape
+        columns = stacked.transpose(1, 0, 2).reshape(rows, n * m)
+        if self.real:
+            columns = np.ascontiguousarray(columns).view(float)
+        if rows <= columns.shape[1]:
+            return stacked
+        triangle = np.ascontiguousarray(np.linalg.qr(columns, mode="r"))
+        return triangle.view(complex).reshape(-1, n, m).transpose(1, 0, 2)
+
+
+def minimal_fit(snapshots: Snapshots) -> Fit:
+    """Minimal rational interpolation through all snapshots: the most poles for a solve, but for first-order states."""
+    chosen = np.arange(len(snapshots.s))
+    return Fit(mri_fit(snapshots.support(chosen), snapshots.joint), chosen, snapshots.outputs)
+
+
+def adaptive_fit(snapshots: Snapshots, chosen: list[int], accuracy: float) -> Fit:
+    """A Loewner fit that extends the support `chosen` by the worst-fitted snapshot until the rest are met.
+
+    As in the AAA algorithm (Nakatsukasa, Sète and Trefethen, 2018). A rich state ends with nearly all snapshots in
+    the support and a single output with half. Two points always stay out, which a second-order system needs.
+    """
+    data, s = snapshots.joint, snapshots.s
+    scale = sizes(data)
+    scale = np.maximum(scale, 0.1 * np.median(scale)) if scale.any() else np.ones(len(s))
+    scale = np.where(scale > 0, scale, scale.max())
+    counts = 1 + snapshots.support(np.arange(len(s))).paired
+    chosen = list(chosen) or [int(np.argmax(scale))]
+    while True:
+        inside = np.array(chosen)
+        rest = np.setdiff1d(np.arange(len(s)), inside)
+        weights = np.abs(s[rest] - snapshots.anchor) / scale[rest]
+        form = loewner_fit(snapshots.support(inside), data[inside], s[rest], data[rest], weights)
+        misfit = sizes(form(s[rest], data[inside]) - data[rest]) / scale[rest]
+        # Far from the end, several at a time: a loop that starts from many snapshots would be slow otherwise.
+        spare = int((counts[rest].sum() * min(data.shape[1], 4) - counts[inside].sum() * data.shape[2]) // 16)
+        worst = rest[np.argsort(-misfit)[: max(1, min(len(chosen) // 2, len(rest) // 3, spare))]]
+        if misfit.max() <= accuracy or counts[rest].sum() - counts[worst].sum() < 2:
+            return Fit(form, inside, snapshots.outputs)
+        chosen += worst.tolist()

@@ -1,0 +1,153 @@
+"""The greedy frequency loop at one parameter point (after Nobile and Pradovera, algorithm 3).
+
+Minimal rational interpolation needs the fewest solves, but only for a large first-order state, and a black box does not
+say what it is. So a Loewner fit runs beside it, and the one that predicted the last solves better leads.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.compression import LARGE_OUTPUT, ColumnBasis
+from pmor_dist.rational.fitting import Fit, Snapshots, adaptive_fit, anchor_of, minimal_fit
+from pmor_dist.rational.look_ahead import Surprise, beside, most_doubtful, surprise
+from pmor_dist.rational.sample import Oracle, Sample, Snapshot
+from pmor_dist.rational.summary import sample_of
+
+MOST_SOLVES = 500
+CONVERGED = "two look-ahead solves in a row were predicted"
+NOISE_FLOOR = "the solver's noise floor was reached"
+EXHAUSTED = f"the limit of {MOST_SOLVES} solves at one point was reached"
+
+_FIRST_POSITIONS = (0.52, 0.97, 0.04)
+_LOEWNER_ACCURACY = 0.02
+_EARLIER_SLACK = 10
+"""Fits converge faster than linearly, so the first of the two look-aheads may miss by this multiple."""
+
+
+@dataclass
+class _Contender:
+    """One kind of fit: its last two instances, and how each instance fared against the next solve."""
+
+    minimal: bool
+    fits: list[Fit] = field(default_factory=list)
+    surprises: list[Surprise] = field(default_factory=list)
+
+    def update(self, data: Snapshots, band: Band, accuracy: float) -> None:
+        support = self.fits[-1].chosen.tolist() if self.fits else []
+        fit = minimal_fit(data) if self.minimal else adaptive_fit(data, support, accuracy)
+        if self.fits:
+            self.surprises.append(surprise(self.fits[-1], fit, band, data.s))
+        self.fits = [*self.fits[-1:], fit]
+
+    def error(self, back: int = 1) -> float:
+        return self.surprises[-back].error if len(self.surprises) >= back else np.inf
+
+    def passed(self, tolerance: float) -> bool:
+        return self.error() <= tolerance and self.error(2) <= _EARLIER_SLACK * tolerance
+
+    def stalled(self) -> bool:
+        """Whether the last few solves brought nothing, though the fit is roughly right."""
+        misses = [step.miss for step in self.surprises]
+        return len(misses) >= 5 and max(misses[-4:]) < 0.2 and np.median(misses[-3:]) > 0.3 * min(misses[:-3])
+
+
+class _Gathered:
+    """The snapshots so far. A large output is kept in coordinates, so that fits never touch all its rows."""
+
+    def __init__(self, band: Band, real: bool) -> None:
+        self._real, self._anchor = real, anchor_of(band, real=real)
+        self._shots: list[Snapshot] = []
+        self.basis: ColumnBasis | None = None
+
+    def __len__(self) -> int:
+        return len(self._shots)
+
+    def holds(self, s: complex) -> bool:
+        return any(abs(shot.s - s) <= 1e-12 * abs(s) for shot in self._shots)
+
+    def add(self, shots: Sequence[Snapshot]) -> None:
+        for shot in shots:
+            if self.holds(shot.s):
+                continue
+            if len(shot.output) > LARGE_OUTPUT:
+                self.basis = self.basis or ColumnBasis(len(shot.output), real=self._real)
+                self.basis.absorb(shot.output, 1e-11)
+                shot = replace(shot, output=self.basis.coordinates(shot.output))
+            self._shots.append(shot)
+
+    def snapshots(self) -> Snapshots:
+        shots = self._shots
+        outputs = np.array([self.basis.padded(shot.output) if self.basis else shot.output for shot in shots])
+        sketches = [shot.sketch for shot in shots]
+        states = None if any(sketch is None for sketch in sketches) else np.array(sketches, dtype=complex)
+        return Snapshots(np.array([shot.s for shot in shots]), outputs, states, self._real, self._anchor)
+
+
+def frequency_loop(
+    oracle: Oracle, band: Band, *, real: bool, tolerance: float, start: Sequence[complex] = ()
+) -> Sample:
+    """Solve where the fit is most doubtful until its relative L2 error is within `tolerance`.
+
+    `start` lists solves that are likely to be needed anyway. Solves that the oracle already holds replace as many.
+    """
+    gathered = _Gathered(band, real)
+    gathered.add(oracle.inherited)
+    wanted = list(start) if len(start) >= 3 else band.line(np.array(_FIRST_POSITIONS)).tolist()
+    first = [s for s in wanted if not gathered.holds(s)][: max(len(wanted) - len(gathered), 0)]
+    gathered.add(oracle.solve(first) if first else [])
+    # Solves that were chosen for another point are no hard test, so one look-ahead at least is this loop's own.
+    least = len(gathered) + bool(first)
+    data, accuracy = gathered.snapshots(), _LOEWNER_ACCURACY * tolerance
+    contenders = [_Contender(minimal) for minimal in ([False] if data.states is None else [False, True])]
+    for count in range(max(3, least - 2), len(gathered)):
+        for contender in contenders:
+            contender.update(data.first(count), band, accuracy)
+
+    suspected_noise, next_noise_test = None, 0
+    while True:
+        data = gathered.snapshots()
+        for contender in contenders:
+            contender.fits = [fit.seeing(data.outputs) for fit in contender.fits]
+            contender.update(data, band, accuracy)
+        passed = [contender for contender in contenders if contender.passed(tolerance)]
+        best = min(passed or contenders, key=_Contender.error)
+        if passed and len(gathered) >= least:
+            return sample_of(*best.fits, data, band, best.surprises[-1].change, CONVERGED, gathered.basis)
+        if suspected_noise is not None and best.surprises[-1].miss > 0.15 * suspected_noise:
+            return _above_noise(data, band, max(suspected_noise, best.surprises[-1].miss), gathered.basis)
+        if len(gathered) >= MOST_SOLVES:
+            error = max(step.change for step in best.surprises[-3:])
+            return sample_of(*best.fits, data, band, error, EXHAUSTED, gathered.basis)
+        if len(gathered) >= 12:
+            contenders = [other for other in contenders if not _outclassed(other, best)]
+        suspected_noise = None
+        if best.stalled() and len(gathered) >= next_noise_test:
+            suspected_noise = float(np.median([step.miss for step in best.surprises[-3:]]))
+            next_noise_test = len(gathered) + max(4, len(gathered) // 3)
+        choose = most_doubtful if suspected_noise is None else beside
+        before = len(gathered)
+        gathered.add(oracle.solve([choose(best.fits[-1], band, data.s)]))
+        if len(gathered) == before:
+            gathered.add(oracle.solve([_widest_gap(band, data.s)]))
+
+
+def _outclassed(contender: _Contender, best: _Contender) -> bool:
+    """Only the minimal fit is ever dropped: the Loewner fit suits every model."""
+    return contender.minimal and all(contender.error(back) > 30 * best.error(back) for back in (1, 2))
+
+
+def _widest_gap(band: Band, s: Array) -> complex:
+    edges = np.sort(np.r_[0, np.clip(band.position(s).real, 0, 1), 1])
+    widest = np.argmax(np.diff(edges))
+    return complex(band.line(edges[widest : widest + 2].mean()))
+
+
+def _above_noise(data: Snapshots, band: Band, noise: float, basis: ColumnBasis | None) -> Sample:
+    """Fit again with no more poles than the noise supports."""
+    fit = adaptive_fit(data, [], 3 * noise)
+    rival = adaptive_fit(data.first(len(data.s) - 1), [int(np.argmin(np.abs(data.s[:-1] - data.anchor)))], 3 * noise)
+    return sample_of(rival, fit, data, band, noise, NOISE_FLOOR, basis)

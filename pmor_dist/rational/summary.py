@@ -1,0 +1,41 @@
+"""From a loop's last fit to the sample that leaves the worker: false poles out, mode shapes in."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.compression import ColumnBasis
+from pmor_dist.rational.fitting import Fit, Snapshots
+from pmor_dist.rational.sample import Sample
+
+_NEGLIGIBLE = 1e-11
+
+
+def sample_of(
+    earlier: Fit, fit: Fit, data: Snapshots, band: Band, error: float, reason: str, basis: ColumnBasis | None
+) -> Sample:
+    """The sample for `fit`. An `earlier` fit, made from fewer solves, tells which of its poles have settled.
+
+    A pole is judged by what it adds to the response: one that has not settled, and adds no more than the fit's error,
+    is a doublet that noise or round-off has left.
+    """
+    response = fit.response
+    band = band.offset_for(response.poles)
+    drift = np.abs(response.poles[:, None] - earlier.modes.poles).min(axis=1, initial=1e300)
+    nearest = band.line(np.clip(band.position(response.poles).real, 0, 1))
+    unsettled = (drift > 0.3 * np.abs(response.poles - nearest)) & (band.clearance(response.poles) < 0.05)
+    share = response.contributions(band) / (response.norm(band) or 1)
+    kept = share > np.where(unsettled, max(error, _NEGLIGIBLE), _NEGLIGIBLE)
+    if data.real:  # a pole and its conjugate stay or go together
+        kept |= np.isin(response.poles.conj(), response.poles[kept])
+    shapes = None
+    if data.states is not None:
+        shapes = fit.form.modes(data.states[fit.chosen]).left.T[kept]
+        shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-300)
+    response = response.keeping(kept)
+    if basis is not None:
+        response = replace(
+            response, residues=basis.vectors @ response.residues, polynomial=basis.vectors @ response.polynomial
+        )
+    return Sample(data.s, response, float(error), reason, shapes, drift[kept])
