@@ -1,1 +1,7 @@
-"""Where tasks run: this machine, SLURM or an existing scheduler."""
+"""Where the solves run: on this machine, under SLURM, or on a Dask cluster that exists. Importing it loads no Dask."""
+
+from pmor_dist.cluster.opening import Cluster, open_cluster
+from pmor_dist.cluster.sizes import describe
+from pmor_dist.cluster.slurm import job_state
+
+__all__ = ["Cluster", "describe", "job_state", "open_cluster"]

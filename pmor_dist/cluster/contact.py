@@ -1,0 +1,95 @@
+"""What a worker needs to join a cluster, in a folder that only its owner can read and that ends with the cluster."""
+
+import datetime
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from distributed import Security
+
+# It waits for a line or for the end of its input, which comes even if we are killed outright.
+_JANITOR = 'trap "" INT TERM HUP USR1; read -r _; folder=$1; shift; "$@"; rm -rf -- "$folder"'
+
+
+@dataclass(frozen=True)
+class Contact:
+    folder: Path
+
+    @property
+    def is_open(self) -> bool:
+        return self._invitation.exists()
+
+    def write_credentials(self) -> None:
+        """Make a key and a certificate that vouches for itself. Both ends of every connection must hold them."""
+        from cryptography import x509
+        from cryptography.hazmat.primitives import hashes, serialization
+        from cryptography.hazmat.primitives.asymmetric import ec
+
+        key = ec.generate_private_key(ec.SECP256R1())
+        name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "pmor-dist")])
+        now = datetime.datetime.now(datetime.UTC)
+        certificate = x509.CertificateBuilder(
+            issuer_name=name,
+            subject_name=name,
+            public_key=key.public_key(),
+            serial_number=x509.random_serial_number(),
+            not_valid_before=now - datetime.timedelta(days=1),  # a node's clock may be behind ours
+            not_valid_after=now + datetime.timedelta(days=3650),
+        ).sign(key, hashes.SHA256())
+        pem = serialization.Encoding.PEM
+        secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+        _write_privately(self._credentials, secret + certificate.public_bytes(pem))
+
+    def security(self) -> "Security":
+        from distributed import Security
+
+        roles = [f"tls_{role}_{part}" for role in ("client", "scheduler", "worker") for part in ("cert", "key")]
+        return Security(require_encryption=True, **dict.fromkeys(["tls_ca_file", *roles], str(self._credentials)))
+
+    def invite(self, address: str) -> None:
+        """Publish the scheduler's address, and where this process finds its modules."""
+        modules = [str(Path(entry).absolute()) for entry in sys.path]
+        _write_privately(self._invitation, json.dumps([address, modules]).encode())
+
+    def read_invitation(self) -> tuple[str, list[str]]:
+        address, modules = json.loads(self._invitation.read_bytes())
+        return address, modules
+
+    @property
+    def _credentials(self) -> Path:
+        return self.folder / "credentials.pem"
+
+    @property
+    def _invitation(self) -> Path:
+        return self.folder / "invitation.json"
+
+
+@contextmanager
+def private_contact(parent: Path | None = None, farewell: Sequence[str] = ()) -> Iterator[Contact]:
+    """A new contact folder. However this process ends, the command `farewell` is run and the folder removed."""
+    folder = Path(tempfile.mkdtemp(prefix=".pmor-dist-", dir=parent))
+    janitor = subprocess.Popen(
+        ["/bin/sh", "-c", _JANITOR, "pmor-dist-janitor", str(folder), *farewell],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        yield Contact(folder)
+    finally:
+        with suppress(subprocess.TimeoutExpired):
+            janitor.communicate(b"\n", timeout=20)
+
+
+def _write_privately(path: Path, content: bytes) -> None:
+    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(content)

@@ -1,0 +1,69 @@
+"""How many workers a study asks for, and how large each is."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pmor_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from pmor_dist.study import Study
+
+DEFAULT_SLURM_WORKERS = 8
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Each worker drives `ranks` processes of `threads` threads. No `workers` means as many as there is room for."""
+
+    workers: int | None
+    ranks: int
+    threads: int
+
+    @property
+    def cores(self) -> int:
+        return self.ranks * self.threads
+
+    @property
+    def thread_limits(self) -> dict[str, str]:
+        return dict.fromkeys(_THREAD_VARIABLES, str(self.threads))
+
+    @property
+    def local_workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return self.workers or max(1, cores // self.cores)
+
+
+def sizes_of(study: "Study", workers: int | None = None) -> Sizes:
+    """The study's sizes; `workers` overrides its own number."""
+    if workers is not None and workers < 1:
+        raise InputError(f"the number of workers must be at least 1, not {workers}")
+    ranks = study.model.ranks
+    cores = study.cluster.cores or ranks
+    if cores % ranks:
+        raise InputError(f"cluster.cores ({cores}) must be a multiple of model.ranks ({ranks})")
+    return Sizes(workers or study.cluster.workers, ranks, cores // ranks)
+
+
+def describe(study: "Study", workers: int | None = None) -> str:
+    """What training would launch, as a phrase."""
+    settings, sizes = study.cluster, sizes_of(study, workers)
+    if settings.kind == "scheduler":
+        return f"the workers of the Dask scheduler at {settings.address}"
+    each = f"each with {_counted(sizes.cores, 'core')}"
+    if sizes.ranks > 1:
+        each += f" for {sizes.ranks} MPI ranks"
+    if settings.kind == "local":
+        return f"{_counted(sizes.local_workers, 'worker')} on this machine, {each}"
+    if settings.memory:
+        each += f" and {settings.memory}"
+    where = f"of {settings.walltime}" + (f" in the partition {settings.queue}" if settings.queue else "")
+    if settings.nodes:
+        count = _counted(sizes.workers, "worker") if sizes.workers else "as many workers as fit"
+        return f"{count} on {_counted(settings.nodes, 'node')} in one SLURM job {where}, {each}"
+    return f"up to {_counted(sizes.workers or DEFAULT_SLURM_WORKERS, 'worker')} in SLURM jobs {where}, {each}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
