@@ -2,6 +2,6 @@
 
 from pmor_dist.cluster.opening import Cluster, open_cluster
 from pmor_dist.cluster.sizes import describe
-from pmor_dist.cluster.slurm import job_state
+from pmor_dist.cluster.slurm.commands import job_state
 
 __all__ = ["Cluster", "describe", "job_state", "open_cluster"]

@@ -94,6 +94,13 @@ def _end(workers: Collection[int], marks: Collection[str]) -> None:
             process.kill()
 
 
+def _keep_ranks_on_this_node() -> None:
+    """Left alone, mpiexec would take the whole allocation for its own, and start every worker's ranks on one node."""
+    os.environ.pop("SLURM_JOBID", None)  # Open MPI looks for this old name; srun knows SLURM_JOB_ID
+    for variable, value in {"HYDRA_RMK": "user", "HYDRA_LAUNCHER": "fork", "SLURM_OVERLAP": "1"}.items():
+        os.environ.setdefault(variable, value)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("contact", type=Path, help="the coordinator's contact folder")
@@ -102,6 +109,8 @@ def main() -> int:
     parser.add_argument("--lifeline", action="store_true", help="start at a line of input, and end at the next")
     arguments = parser.parse_args()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if (nodes := os.environ.get("SLURM_JOB_NUM_NODES")) and (arguments.lifeline or nodes == "1"):
+        _keep_ranks_on_this_node()
     worker.prepare()
     if arguments.lifeline and not os.read(0, 1):
         return 0

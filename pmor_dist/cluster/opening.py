@@ -57,6 +57,14 @@ def _opener(study: "Study", run: Path, workers: int | None, client: "Client | No
     settings, sizes = study.cluster, sizes_of(study, workers)
     if settings.dashboard:
         import_extra("bokeh", "dashboard", "cluster.dashboard")
-    from pmor_dist.cluster.children import open_local
+    if settings.kind == "local":
+        from pmor_dist.cluster.children import open_local
 
-    return open_local(sizes, run, settings.dashboard)
+        return open_local(sizes, run, settings.dashboard)
+    if settings.nodes:
+        from pmor_dist.cluster.slurm.allocation import open_allocation
+
+        return open_allocation(settings, sizes, run)
+    from pmor_dist.cluster.slurm.pool import open_pool
+
+    return open_pool(settings, sizes, run)

@@ -45,8 +45,10 @@ class PrivateScheduler(Scheduler):
         # Dask queues only such tasks. Any other would wait on a busy worker, for hours perhaps, while the next idles.
         return not (ts.worker_restrictions or ts.host_restrictions or ts.resource_restrictions)
 
-    async def busy_by_name(self) -> dict[str, bool]:
-        return {str(worker.name): bool(worker.processing) for worker in self.workers.values()}
+    async def census(self) -> tuple[dict[str, bool], int]:
+        """Whether each worker, by name, is busy; and how many tasks are running or waiting."""
+        busy = {str(worker.name): bool(worker.processing) for worker in self.workers.values()}
+        return busy, sum(busy.values()) + len(self.queued) + len(self.unrunnable)
 
 
 @contextmanager

@@ -42,8 +42,11 @@ def sizes_of(study: "Study", workers: int | None = None) -> Sizes:
     ranks = study.model.ranks
     cores = study.cluster.cores or ranks
     if cores % ranks:
-        raise InputError(f"cluster.cores ({cores}) must be a multiple of model.ranks ({ranks})")
-    return Sizes(workers or study.cluster.workers, ranks, cores // ranks)
+        raise study.error("cluster.cores", f"{cores} cannot be shared evenly among {ranks} ranks (model.ranks)")
+    workers = workers or study.cluster.workers
+    if study.cluster.kind == "slurm" and study.cluster.jobqueue.processes > (workers or DEFAULT_SLURM_WORKERS):
+        raise study.error("cluster.jobqueue.processes", "puts more workers in one job than cluster.workers allows")
+    return Sizes(workers, ranks, cores // ranks)
 
 
 def describe(study: "Study", workers: int | None = None) -> str:

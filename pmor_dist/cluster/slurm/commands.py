@@ -1,14 +1,20 @@
 """SLURM's own commands, and what their answers mean."""
 
+import math
 import os
+import re
 import shutil
 import subprocess
 from dataclasses import dataclass
 
 from pmor_dist.errors import InputError, PmorError
 
-_ENDED = {"BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED"}
-_ENDED |= {"TIMEOUT", "COMPLETING"}
+_ENDED = re.compile("BOOT_FAIL|CANCELLED|COMPLET(ED|ING)|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT")
+# Reasons for which a job waits until somebody changes it, or the cluster.
+_STUCK = re.compile(
+    r"Partition|Invalid|BadConstraints|NotAllowed|NeverSatisfied|JobHeld|JobHold|held"
+    r"|Max\w*Per(Job|Node)|MaxMemPerLimit|QOSMin"
+)
 # A job inherits its submitter's environment, where these describe the submitter's own allocation.
 _KEPT_VARIABLES = ("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SLURM_MPI_TYPE")
 
@@ -19,12 +25,26 @@ class JobRecord:
 
     id: str
     state: str
-    left: str
-    reason: str
+    left: str = "NOT_SET"
+    reason: str = "None"
+
+    @classmethod
+    def forgotten(cls, job: str) -> "JobRecord":
+        return cls(job, "COMPLETED", reason="or failed: SLURM no longer knows it")
 
     @property
     def ended(self) -> bool:
-        return self.state in _ENDED
+        return bool(_ENDED.fullmatch(self.state))
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.state == "PENDING" and bool(_STUCK.search(self.reason))
+
+    @property
+    def seconds_left(self) -> float:
+        from pmor_dist.study.cluster import walltime_seconds
+
+        return walltime_seconds(self.left) if self.left[:1].isdigit() else math.inf
 
     def __str__(self) -> str:
         return self.state if self.reason == "None" else f"{self.state}, {self.reason}"
@@ -52,7 +72,7 @@ def squeue(selection: str) -> list[JobRecord]:
 
 def job_state(job: str) -> JobRecord | None:
     """What SLURM says of a job, or None where it cannot be asked. A job that it has forgotten has `ended`."""
-    forgotten = JobRecord(job, "COMPLETED", "0:00", "no longer known to SLURM")
+    forgotten = JobRecord.forgotten(job)
     try:
         return next(iter(squeue(f"--jobs={job}")), forgotten)
     except PmorError as error:
