@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from pmor_dist.errors import InputError
 from pmor_dist.interpolation.box import Box, Parameter
@@ -113,7 +113,7 @@ class Study(Table):
     working folder unless given. `path` is the file that the study was read from.
     """
 
-    model: Annotated[ModelSpec, PlainValidator(model_spec)]
+    model: Annotated[ModelSpec, BeforeValidator(model_spec)]
     parameters: dict[
         Annotated[str, AfterValidator(_checked_parameter_name)], Annotated[ParameterRange, BeforeValidator(_as_range)]
     ] = Field(default_factory=dict, max_length=MAX_PARAMETERS)

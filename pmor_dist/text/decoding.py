@@ -6,6 +6,7 @@ from pathlib import Path
 from pmor_dist.errors import InputError
 
 MEGABYTE = 2**20
+MAX_SIZE = 1024 * MEGABYTE
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -39,18 +40,23 @@ def encoding_of(content: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path, *, limit: int = 256 * MEGABYTE, strict: bool = True) -> str:
+def read_text(path: Path, *, limit: int = MAX_SIZE, strict: bool = True) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with \\n for every line end.
 
     A file does not say which legacy code page it is in, so none is guessed. Its letters beyond ASCII are refused or,
     if not `strict`, become U+FFFD: that suits files in which they can only be comments.
     """
+    return decoded(path, "strict" if strict else "replace", limit)
+
+
+def decoded(path: Path, errors: str, limit: int = MAX_SIZE) -> str:
+    """As `read_text`, with the name of a codec's error handler."""
     content = read_bytes(path, limit)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook, a document or an archive, not text. Save it as plain text or CSV")
     encoding = encoding_of(content)
     try:
-        text = content.decode(encoding, "strict" if strict else "replace")
+        text = content.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"{path}, line {line}: is not valid {encoding.upper()}. Save the file as UTF-8") from None
