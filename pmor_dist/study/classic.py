@@ -1,10 +1,13 @@
 """The [classic] table: the settings of the published method. docs/classic.md ties each to the paper."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
-from pmor_dist.study.table import Table
+from pmor_dist.interpolation.box import Box
+from pmor_dist.rational.band import Band
+from pmor_dist.study.table import BadKeyError, Table
 
 
 class ClassicSettings(Table):
@@ -19,7 +22,7 @@ class ClassicSettings(Table):
     tol_synth: float = Field(0.5, ge=0, le=1)
     reconstruction_degree: int | None = Field(None, ge=0, le=10)
 
-    basis: Literal["hats", "nearest", "polynomial", "radial"] | None = None
+    basis: Literal["hats", "nearest", "polynomial", "radial"] = "hats"
     degree: int | None = Field(None, ge=0, le=30)
 
     pole_unit: float = Field(1.0, gt=0)
@@ -31,7 +34,29 @@ class ClassicSettings(Table):
     max_level: int = Field(8, ge=1, le=30)
 
     @model_validator(mode="after")
-    def _check_degree(self) -> Self:
+    def _check(self) -> Self:
         if self.degree is not None and self.basis != "polynomial":
-            raise ValueError('degree applies only to basis = "polynomial"')
+            raise BadKeyError("degree", 'applies only to basis = "polynomial"')
+        if self.points and self.split:
+            raise BadKeyError("split", "cannot be combined with a list of points")
+        if (parts := math.prod(self.split.values())) > self.max_samples:
+            raise BadKeyError("split", f"makes {parts} parts, but max_samples is {self.max_samples}")
         return self
+
+    def check_against(self, band: Band, box: Box) -> None:
+        """Raise a `BadKeyError` for a setting that does not suit the rest of the study."""
+        names = ", ".join(box.names) or "none"
+        if "unstable" in self.remove and not band.oscillatory:
+            raise BadKeyError("classic.remove", 'stability has no meaning for the unit "none"')
+        for name in self.split:
+            if name not in box.names:
+                raise BadKeyError(f"classic.split.{name}", f"is not a parameter; the parameters are: {names}")
+        for number, point in enumerate(self.points, 1):
+            if len(point) != box.dimension:
+                raise BadKeyError("classic.points", f"point {number} must list a value for each of: {names}")
+            for parameter, value in zip(box.parameters, point, strict=True):
+                if not parameter.low <= value <= parameter.high:
+                    cause = (
+                        f"{parameter.name} = {value:g} is outside its range, {parameter.low:g} to {parameter.high:g}"
+                    )
+                    raise BadKeyError("classic.points", f"in point {number}, {cause}")

@@ -1,0 +1,32 @@
+"""The distance that decides whether a test point passes."""
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.matching.heaviside import Terms, heaviside_distance
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.pole_residue import PoleResidue
+from pmor_dist.study.classic import ClassicSettings
+
+
+def in_band(poles: Array, band: Band) -> Array:
+    """Which poles have their peaks in the band."""
+    frequencies = band.to_frequency(poles).real
+    return (band.low <= frequencies) & (frequencies <= band.high)
+
+
+def stopping_distance(
+    predicted: PoleResidue, truth: PoleResidue, band: Band, settings: ClassicSettings, *, real: bool
+) -> float:
+    """The Heaviside distance, with the models written as functions of frequency in multiples of `pole_unit`."""
+
+    def counted(fit: PoleResidue) -> Terms:
+        chosen = np.ones(len(fit.poles), dtype=bool)
+        if real and band.oscillatory:
+            chosen &= fit.poles.imag >= 0  # a conjugate pair counts once
+        if settings.distance == "band":
+            chosen &= in_band(fit.poles, band)
+        return Terms(fit.poles, fit.residues)[chosen]
+
+    distance = heaviside_distance(counted(predicted), counted(truth), settings.weight)
+    return distance / (abs(band.factor) * settings.pole_unit)

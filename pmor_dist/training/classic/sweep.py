@@ -1,0 +1,38 @@
+"""The job that builds the frequency model at one parameter point."""
+
+from dataclasses import dataclass
+
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.classic_loop import GreedyLoop
+from pmor_dist.rational.cleanup import Cleanup
+from pmor_dist.rational.sample import Oracle, Sample
+from pmor_dist.study.classic import ClassicSettings
+from pmor_dist.surrogate.record import Traits
+from pmor_dist.training.jobs import Job
+
+
+@dataclass(frozen=True)
+class GreedySweep(Job):
+    loop: GreedyLoop
+
+    def run(self, oracle: Oracle) -> Sample:
+        return self.loop.run(oracle)
+
+
+def loop_for(band: Band, traits: Traits, settings: ClassicSettings) -> GreedyLoop:
+    cleanup = Cleanup(
+        margin=(band.high - band.low) / 2 if settings.margin is None else settings.margin,
+        negligible=settings.frequency_tolerance / 10,
+        unstable="unstable" in settings.remove,
+        non_real="non-real" in settings.remove,
+    )
+    return GreedyLoop(
+        band,
+        settings.frequency_tolerance,
+        cleanup,
+        start_points=settings.frequency_start_points,
+        test_points=settings.frequency_test_points,
+        chebyshev=settings.frequency_start == "chebyshev",
+        real=traits.real,
+        whole_state=traits.whole_state,
+    )
