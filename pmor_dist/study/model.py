@@ -85,15 +85,15 @@ ExpressionName = Annotated[str, AfterValidator(check_expression_name)]
 class Spec(Table):
     """The keys of every kind. File names are relative to the study's folder; `Study.file` finds them."""
 
-    timeout: float | None = Field(None, gt=0, le=1e9)
-    retries: int = Field(1, ge=0, le=100)
-    ranks: int = Field(1, ge=1)
+    timeout: float | None = Field(default=None, gt=0, le=1e9)
+    retries: int = Field(default=1, ge=0, le=100)
+    ranks: int = Field(default=1, ge=1)
     launcher: Words | None = None
     version: Word | None = None
     depends: FileNames = ()
     real: bool | None = None
     network: Literal["S", "Y", "Z"] | None = None
-    impedance: float | None = Field(None, gt=0)
+    impedance: float | None = Field(default=None, gt=0)
 
     def traits(self, detected: Traits = Traits()) -> Traits:  # noqa: B008  it is frozen
         """What the study says of the model and, where it is silent, what was detected."""
@@ -134,7 +134,7 @@ class CommandSpec(Spec):
     command: Words
     reply: FileName = "reply.json"
     templates: FileNames = ()
-    batch: int = Field(1, ge=1, le=100_000)
+    batch: int = Field(default=1, ge=1, le=100_000)
 
     @field_validator("reply")
     @classmethod

@@ -75,7 +75,7 @@ class FrequencySettings(Table):
     band: Interval
     unit: Literal["Hz", "kHz", "MHz", "GHz", "THz", "rad/s", "none"]
     scale: Scale = "linear"
-    offset: float = Field(0.0, ge=0)
+    offset: float = Field(default=0.0, ge=0)
 
     @model_validator(mode="before")
     @classmethod
@@ -91,8 +91,8 @@ class FrequencySettings(Table):
 
 
 class TrainingSettings(Table):
-    tolerance: float = Field(1e-2, gt=0)
-    max_solves: int | None = Field(None, ge=1)
+    tolerance: float = Field(default=1e-2, gt=0)
+    max_solves: int | None = Field(default=None, ge=1)
     method: Literal["tracked", "classic"] = "tracked"
     keep_states: bool = False
 
@@ -118,11 +118,11 @@ class Study(Table):
         Annotated[str, AfterValidator(_checked_parameter_name)], Annotated[ParameterRange, BeforeValidator(_as_range)]
     ] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
     frequency: FrequencySettings
-    training: TrainingSettings = Field(default_factory=TrainingSettings)
-    classic: ClassicSettings = Field(default_factory=ClassicSettings)
-    cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+    training: TrainingSettings = TrainingSettings()
+    classic: ClassicSettings = ClassicSettings.model_validate({})
+    cluster: ClusterSettings = ClusterSettings()
     folder: Annotated[Path, AfterValidator(Path.absolute)] = Field(default_factory=Path.cwd, exclude=True)
-    path: Path | None = Field(None, exclude=True)
+    path: Path | None = Field(default=None, exclude=True)
 
     def __init__(self, /, **tables: Any) -> None:
         try:
@@ -141,6 +141,11 @@ class Study(Table):
                 if name in self.model.constants or name in self.model.matrices:
                     other = "constant" if name in self.model.constants else "matrix"
                     raise BadKeyError(f"parameters.{name}", f"a {other} has the same name")
+        return self
+
+    @model_validator(mode="after")
+    def _check_classic(self) -> Self:
+        self.classic.check_against(self.band, self.box)
         return self
 
     @property
