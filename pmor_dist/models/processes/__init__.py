@@ -1,0 +1,5 @@
+"""Solves in a worker's child processes, which can be killed when they hang and may be MPI ranks.
+
+worker (group.py) ── starts ──▶ guard.py ──▶ launcher, if any ──▶ ranks (rank.py)
+       └────────────── a private Unix socket to rank 0 ──────────────┘
+"""

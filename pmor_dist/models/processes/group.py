@@ -1,0 +1,67 @@
+"""A solver whose work is done by child processes that last from one solve to the next."""
+
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from pmor_dist.models.processes.children import Children
+from pmor_dist.models.processes.launch import Launch
+from pmor_dist.models.processes.messages import Opener, Reply, Setup
+from pmor_dist.models.protocol import Solution
+
+# Setting up (imports, meshes, orderings) is no solve, but must not hang for ever where solves may not.
+_SETUP_TIMEOUTS, _SHORTEST_SETUP_LIMIT = 10, 120.0
+
+
+class Group:
+    """The processes start with the first solve, and again with the next one after they have died or hung."""
+
+    batch = 1
+
+    def __init__(self, opener: Opener, launch: Launch) -> None:
+        self.launch = launch
+        search_path = [str(Path(entry).absolute()) for entry in sys.path]
+        self._setup = Setup(cloudpickle.dumps(opener), search_path, str(launch.folder))
+        self._children: Children | None = None
+        self._lock = threading.Lock()
+
+    def solve(self, points: Sequence[complex], parameters: Mapping[str, float]) -> list[Solution]:
+        values = {name: float(value) for name, value in parameters.items()}
+        with self._lock:
+            return [self._solution(complex(s), values) for s in points]
+
+    def _solution(self, s: complex, parameters: dict[str, float]) -> Solution:
+        timeout = self.launch.timeout
+        if self._children is None or not self._children.alive:
+            self.close()
+            self._children = Children(self.launch)
+            limit = timeout and max(_SETUP_TIMEOUTS * timeout, _SHORTEST_SETUP_LIMIT)
+            if error := self._ask(self._setup, limit, f"Setting the solver up took more than {limit or 0:g} s.").error:
+                self.close()
+                raise error
+        reply = self._ask((s, parameters), timeout, f"The solve ran past the timeout of {timeout or 0:g} s.")
+        if reply.error:
+            raise reply.error
+        assert reply.solution
+        return reply.solution
+
+    def _ask(self, request: Any, seconds: float | None, too_late: str) -> Reply:
+        children = self._children
+        assert children
+        try:
+            reply: Reply = children.ask(request, seconds, too_late)
+        except BaseException:  # after Ctrl-C too, or the late answer would pass for that of the next request
+            children.kill()
+            raise
+        if reply.broken:
+            children.kill()
+        return reply
+
+    def close(self) -> None:
+        children, self._children = self._children, None
+        if children:
+            children.close()

@@ -1,0 +1,100 @@
+"""The command line and the environment that start a group of ranks."""
+
+import importlib.metadata
+import os
+import shutil
+import sys
+import sysconfig
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from pmor_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from pmor_dist.study import Study
+
+WORLD, NO_MPI = "world", "no-mpi"
+
+_DEFAULTS = {
+    "PYTHONUNBUFFERED": "1",
+    # Open MPI would bind every worker's ranks to the same first cores, and refuse more ranks than cores.
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+# Ranks on one machine need no network, and so open no port.
+_ONE_MACHINE = {"UCX_TLS": "self,sm"}
+_ONE_RANK = _ONE_MACHINE | {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+
+
+def launcher_words(launcher: tuple[str, ...] | None, ranks: int, *, system_mpi: bool = False) -> list[str]:
+    """What goes before a program to start it on `ranks` ranks.
+
+    The default is the launcher of the `mpich` wheel if that is installed, as mpi4py then uses its library, and else
+    `mpiexec`. `system_mpi` passes over the wheel, for a program that was built with the machine's own MPI.
+    """
+    if launcher:
+        return [word.replace("{ranks}", str(ranks)) for word in launcher]
+    scripts, folders = sysconfig.get_path("scripts"), os.get_exec_path()
+    if not _has_wheel():
+        program = shutil.which("mpiexec", path=os.pathsep.join([scripts, *folders]))
+    elif system_mpi or os.environ.get("MPI4PY_LIBMPI"):
+        others = [folder for folder in folders if Path(folder).resolve() != Path(scripts).resolve()]
+        program = shutil.which("mpiexec", path=os.pathsep.join(others))
+    else:
+        program = shutil.which("mpiexec.gforker", path=scripts) or shutil.which("mpiexec", path=scripts)
+    if program is None:
+        raise InputError(
+            "model.ranks: no mpiexec was found. Load your cluster's MPI, name a `launcher` or, "
+            'from the pmor_dist checkout: pip install ".[mpich]"'
+        )
+    return [program, "-n", str(ranks)]
+
+
+def _has_wheel() -> bool:
+    return any(importlib.metadata.distributions(name="mpich"))
+
+
+@dataclass(frozen=True)
+class Launch:
+    """`linked` names a compiled module that calls MPI. Even one rank then initialises MPI, with that module's library."""
+
+    folder: Path
+    timeout: float | None = None
+    ranks: int = 1
+    launcher: tuple[str, ...] | None = None
+    linked: str | None = None
+
+    @classmethod
+    def from_study(cls, study: "Study", linked: str | None = None) -> Self:
+        spec = study.model
+        launcher = spec.launcher if spec.ranks > 1 else None
+        if launcher and "/" in launcher[0]:
+            launcher = (str(study.folder / launcher[0]), *launcher[1:])
+        return cls(study.folder, spec.timeout, spec.ranks, launcher, linked)
+
+    def words(self) -> list[str]:
+        """The launcher's part of the command line. It is looked up on the worker, whose modules may differ."""
+        if self.ranks == 1:
+            return []
+        words = launcher_words(self.launcher, self.ranks, system_mpi=self.linked is not None)
+        if shutil.which(words[0]) is None:
+            raise InputError(f"model.launcher: there is no program {words[0]} that can be run")
+        return words
+
+    def command(self, address: str) -> list[str]:
+        mode = self.linked or (WORLD if self.ranks > 1 else NO_MPI)
+        # -P keeps a user's own `numbers.py` or the like from being imported in place of Python's.
+        return [*self.words(), sys.executable, "-P", "-m", "pmor_dist.models.processes.rank", address, mode]
+
+    def environment(self) -> dict[str, str]:
+        # A worker that srun started has variables which would make its children join that step's world.
+        foreign = ("PMI_", "PMIX_", "SLURM_") if self.linked and self.ranks == 1 else ("PMI_", "PMIX_")
+        inherited = {
+            name: value for name, value in os.environ.items() if not name.startswith(foreign) or "_MCA_" in name
+        }
+        if self.ranks == 1:
+            return _DEFAULTS | inherited | (_ONE_RANK if self.linked else {})
+        return _DEFAULTS | (_ONE_MACHINE if self.words()[0].endswith(".gforker") else {}) | inherited

@@ -1,0 +1,110 @@
+"""The user's function in a form that travels to a worker, and how it is loaded there."""
+
+import functools
+import importlib
+import pickle
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Self
+
+import cloudpickle
+
+from pmor_dist.errors import InputError
+from pmor_dist.models.fingerprint import Files, digest
+from pmor_dist.models.python_solver.sources import Sources, check_defines
+from pmor_dist.text.names import find_file
+
+_loaded_with: dict[str, Files] = {}
+"""For each of the user's modules in this process, the files as they were when it was imported."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """`place` is a file, a module's name or a pickle. `identity` tells it from others with the same `files`."""
+
+    place: Path | str | bytes
+    name: str
+    identity: str
+    sources: tuple[Sources, ...]
+    files: Files
+    libraries: frozenset[str]
+
+    @classmethod
+    def named(cls, text: str, folder: Path) -> Self:
+        """From "file.py:function" or "package.module:function"."""
+        source, _, name = text.rpartition(":")
+        place: Path | str
+        if source.lower().endswith(".py") or not all(part.isidentifier() for part in source.split(".")):
+            place = path = find_file(folder, source)
+            sources = Sources.of_file(path)
+        else:
+            place, sources = source, Sources.of_module(source, folder)
+            path = sources.files[source]
+        check_defines(path, name.partition(".")[0])
+        identity = digest(path.relative_to(sources.root).as_posix(), name)
+        return cls(place, name, identity, (sources,), Files.of(sources.by_file_name()), sources.libraries)
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> Self:
+        """A copy of the function as it is now, with the data that it uses."""
+        from pmor_dist.models.python_solver.identity import Identity
+
+        identity = Identity(function)
+        sources = tuple(Sources.of_module(module, Path.cwd()) for module in sorted(identity.own))
+        files = Files.of({name: path for each in sources for name, path in each.by_file_name().items()})
+        libraries = frozenset(identity.libraries).union(*(each.libraries for each in sources))
+        name = getattr(function, "__name__", type(function).__name__)
+        return cls(_pickled(function, identity.unreachable), name, identity.digest, sources, files, libraries)
+
+    def load(self) -> Any:
+        """Runs the user's code."""
+        self.files.verify()
+        for sources in self.sources:
+            if str(sources.root) not in sys.path:
+                sys.path.insert(0, str(sources.root))
+            for module in sources.files:
+                # A worker that outlives a run may hold an earlier version, or another study's module of this name.
+                # A pickle's modules are left as they are at first sight, as they may be the caller's own.
+                if _loaded_with.get(module, self.files if isinstance(self.place, bytes) else None) != self.files:
+                    _forget(module)
+                _loaded_with[module] = self.files
+        importlib.invalidate_caches()
+        if isinstance(self.place, bytes):
+            return pickle.loads(self.place)
+        owner = _run(self.place) if isinstance(self.place, Path) else importlib.import_module(self.place)
+        return functools.reduce(getattr, self.name.split("."), owner)
+
+
+def _pickled(function: Callable[..., Any], unreachable: set[str]) -> bytes:
+    modules = [sys.modules[name] for name in unreachable - cloudpickle.list_registry_pickle_by_value()]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except Exception as error:
+        raise InputError(
+            f"the solver cannot be sent to the workers: {error}. Create that object inside the function, "
+            'or put the solver in a file and name it as "solver.py:solve"'
+        ) from None
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _forget(module: str) -> None:
+    if module.partition(".")[0] not in ("pmor_dist", *sys.stdlib_module_names) and sys.modules.pop(module, None):
+        package, _, name = module.rpartition(".")
+        if package in sys.modules:
+            vars(sys.modules[package]).pop(name, None)
+
+
+def _run(path: Path) -> ModuleType:
+    """The file as a module whose name no other has. Cached bytecode, which goes by the file's time, is not used."""
+    module = ModuleType(f"pmor_dist_solver_{digest(str(path))}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    return module
