@@ -5,10 +5,10 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,8 @@ from pmor_dist.text.numbers import Notation, readings
 # The first wins a tie, so that a single column keeps its decimal commas.
 DELIMITERS = (";", "\t", ",", "|", " ")
 MOST_TITLE_LINES = 200
+_HEAD = 2**20
+"""Characters in which the header is looked for."""
 _COMMENT = ("#", "%", "!")
 
 
@@ -39,6 +41,7 @@ class TextTable:
     header: tuple[str, ...]
     rows: tuple[Row, ...]
     delimiter: str
+    whole: "TextTable | None" = None
 
     def index(self, name: str) -> int:
         """Where this column is. If no heading is exactly `name`, letter case and a unit in brackets are ignored."""
@@ -74,15 +77,25 @@ class TextTable:
                 pass
         return np.array([self._number(row, index) for row in self.rows])
 
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> "TextTable":
+        """These rows and columns. Their numbers are read as in the whole table."""
+        picked = (self.rows[index] for index in rows)
+        kept = tuple(Row(row.line, tuple(row.cells[index] for index in columns)) for row in picked)
+        return TextTable(self.path, tuple(self.header[index] for index in columns), kept, self.delimiter, self)
+
     def error(self, row: Row, index: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}, column {shortened(self.header[index])!r}: {cause}")
 
     @cached_property
     def _plain(self) -> bool:
+        if self.whole:
+            return self.whole._plain
         return self.delimiter != ";" and not any("," in "".join(row.cells) for row in self.rows)
 
     @cached_property
     def _notation(self) -> Notation:
+        if self.whole:
+            return self.whole._notation
         return Notation.of((cell for row in self.rows for cell in row.cells), self.delimiter)
 
     def _number(self, row: Row, index: int) -> float:
@@ -101,6 +114,12 @@ class TextTable:
         return reading.value
 
 
+def is_one_of(names: Collection[str]) -> Callable[[str], bool]:
+    """A test of whether a heading is one of these names, in any letter case and with any unit in brackets."""
+    known = {_bare(name) for name in names}
+    return lambda heading: _bare(heading) in known
+
+
 def read_table(path: Path, expected: Collection[str] | Callable[[str], bool]) -> TextTable:
     """Read a table whose header should hold the `expected` names, or headings that this function accepts.
 
@@ -108,9 +127,7 @@ def read_table(path: Path, expected: Collection[str] | Callable[[str], bool]) ->
     rows, comment lines and repeats of the header are passed over. Whether a column is missing shows when it is read.
     """
     text = read_text(path, strict=False)
-    names = set() if callable(expected) else {_bare(name) for name in expected}
-    is_expected = expected if callable(expected) else lambda heading: _bare(heading) in names
-    header, delimiter = _header(path, text, is_expected)
+    header, delimiter = _header(path, text, expected if callable(expected) else is_one_of(expected))
     body = "".join(text.split("\n", header.line)[header.line :])
     width, rows = len(header.cells), []
     for row in _rows(path, body, delimiter, header.line):
@@ -126,8 +143,8 @@ def read_table(path: Path, expected: Collection[str] | Callable[[str], bool]) ->
 
 
 def _header(path: Path, text: str, is_expected: Callable[[str], bool]) -> tuple[Row, str]:
-    candidates = []
-    for number, line in enumerate(islice(io.StringIO(text), MOST_TITLE_LINES), start=1):
+    candidates, lines = [], text[:_HEAD].split("\n")[: MOST_TITLE_LINES + 1]
+    for number, (line, following) in enumerate(pairwise([*lines, ""]), start=1):
         # NumPy and COMSOL write the header as a comment.
         uncommented = re.sub(r"^\s*[#%!]+ *(?=[^,;\t ])", "", line)
         for delimiter in DELIMITERS:
@@ -137,11 +154,10 @@ def _header(path: Path, text: str, is_expected: Callable[[str], bool]) -> tuple[
                 continue
             headings = tuple(unicodedata.normalize("NFC", cell) for cell in row.cells)
             matches = sum(is_expected(heading) for heading in headings if 0 < len(heading) < 200)
-            if delimiter == " " and len(headings) > 1:
-                # Words of a title are no headings: spaces delimit only where the next line has as many cells.
-                following = next(iter(text.split("\n", number + 1)[number : number + 1]), "")
-                if len(following.split()) != len(headings) or re.search("[,;\t] *[^0-9]", line):
-                    continue
+            # Words of a title are no headings: spaces delimit only where the next line has as many cells.
+            is_prose = len(following.split()) != len(headings) or re.search("[,;\t] *[^0-9]", line)
+            if delimiter == " " and len(headings) > 1 and is_prose:
+                continue
             is_title = bool(matches) and uncommented != line
             rank = (matches, not is_title, delimiter != " ", len(headings) if matches else min(len(headings), 2))
             candidates.append((rank, Row(number, headings), delimiter))

@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -128,7 +129,7 @@ def _from_bare_numbers(path: Path, lines: list[str], frequencies: Array) -> Arra
     starts_with_frequency = np.all(np.abs(table[..., 0] - wanted) <= SAME_FREQUENCY * np.abs(wanted))
     if table.shape[2] % 2 and starts_with_frequency and table.shape[2] > 1:
         table = table[..., 1:]
-    elif table.shape[2] % 2 or (table.shape[2] > 2 and starts_with_frequency and np.any(frequencies)):
+    elif table.shape[2] % 2 or (starts_with_frequency and np.any(frequencies)):
         raise InputError(
             f"{path}: without a header, a row is the frequency ({frequencies[0]:.9g}), which may be left out, and then "
             f"pairs of a real and an imaginary part, not {shortened(lines[0].strip())!r}"
@@ -137,15 +138,17 @@ def _from_bare_numbers(path: Path, lines: list[str], frequencies: Array) -> Arra
 
 
 def _numbers_in(path: Path, line: str) -> list[complex]:
-    if ";" in line or ("." not in line and re.search(r"\d\s+[-+]?\d", line)):
-        line = line.replace(",", ".")
-    words = re.findall(r'[^\s,;"]+', line.replace("−", "-").replace("+-", "-"))
-    try:
-        return [complex(re.sub(r"(?<=[\d.])[dD]", "e", re.sub(r"(?<=\d)i", "j", word))) for word in words]
-    except ValueError:
-        raise InputError(
-            f"{path}: {shortened(line.strip())!r} is neither a row of numbers nor a header such as frequency,re,im"
-        ) from None
+    text = line.replace("−", "-").replace("+-", "-").strip().rstrip(",; ")
+    if ";" in text or ("." not in text and re.search(r"\d\s+[-+]?\d", text)):
+        text = text.replace(",", ".")
+    words = [re.sub(r'^"(.*)"$', r"\1", word) for word in re.split(r"\s*[,;]\s*|\s+", text)]
+    # NumPy puts brackets around a complex number; a spreadsheet puts them around a negative one.
+    with suppress(ValueError):
+        if not any("(" in word and "j" not in word for word in words):
+            return [complex(re.sub(r"(?<=[\d.])[dD]", "e", re.sub(r"(?<=\d)i", "j", word))) for word in words]
+    raise InputError(
+        f"{path}: {shortened(line.strip())!r} is neither a row of numbers nor a header such as frequency,re,im"
+    )
 
 
 def _from_json(path: Path) -> Answer:

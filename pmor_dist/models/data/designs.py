@@ -1,32 +1,32 @@
 """A table of designs, and their sweeps brought to one form."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from pmor_dist.arrays import Array, Point
 from pmor_dist.errors import InputError
 from pmor_dist.models.data.columns import frequencies_in, is_sweep_heading, outputs_in
+from pmor_dist.models.data.listing import ROUNDING, Listed, listed_designs
 from pmor_dist.models.data.touchstone import Network, is_touchstone, read_touchstone
-from pmor_dist.models.fingerprint import declared, digest, file_digest
+from pmor_dist.models.fingerprint import declared, digest
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.sample import Readings
 from pmor_dist.study import DataSpec, Study
 from pmor_dist.surrogate.record import Traits
-from pmor_dist.text import TextTable, find_file, read_table
+from pmor_dist.text import read_table
 
 FEWEST_FREQUENCIES = 4
 MOST_UNCOVERED = 0.02
 """The share of the band that a sweep may lack at either end."""
-ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Designs:
     """A study's sweeps in the table's order, all as one kind of parameter at one reference impedance.
 
-    Each sweep is a design's parameters and its readings within the band, at distinct and ascending frequencies.
+    Each sweep is a design's parameters and its readings within the band, at distinct and ascending frequencies. The
+    fingerprint is of those numbers, so saving a file in another form does not change it.
     """
 
     sweeps: list[tuple[Point, Readings]]
@@ -34,82 +34,30 @@ class Designs:
     fingerprint: dict[str, str]
 
 
-@dataclass(frozen=True)
-class _Listed:
-    name: str
-    path: Path
-    point: Point
-
-
 def read_designs(study: Study) -> Designs:
     """Read and check every file of a study of the `data` kind."""
-    listed = _listed(study)
+    assert isinstance(study.model, DataSpec)
+    table = study.file("model.table", study.model.table)
     with study.blame("model.table"):
+        listed = listed_designs(table, study.box)
         networks = {entry.path: read_touchstone(entry.path) for entry in listed if is_touchstone(entry.path)}
     traits = _traits(study, list(networks.values()), all(entry.path in networks for entry in listed))
     with study.blame("model.table"):
-        sweeps = [
-            (entry.point, _readings(entry.path, networks.get(entry.path), study.band, traits)) for entry in listed
-        ]
-        _check_ports(listed, [readings for _, readings in sweeps])
-        digests = {f"design {entry.name}": digest(repr(entry.point), file_digest(entry.path)) for entry in listed}
-    return Designs(sweeps, traits, declared(study)[0] | digests)
+        sweeps = [_readings(entry, networks.get(entry.path), study.band, traits) for entry in listed]
+        _check_ports(listed, sweeps)
+    fingerprint = declared(study)[0]
+    for entry, readings in zip(listed, sweeps, strict=True):
+        fingerprint[f"design {entry.name}"] = digest(
+            repr(entry.point), readings.s.tobytes(), readings.outputs.tobytes()
+        )
+    return Designs([(entry.point, sweep) for entry, sweep in zip(listed, sweeps, strict=True)], traits, fingerprint)
 
 
-def _check_ports(listed: list[_Listed], sweeps: list[Readings]) -> None:
+def _check_ports(listed: list[Listed], sweeps: list[Readings]) -> None:
     shapes = {readings.outputs.shape[1:]: entry.name for entry, readings in zip(listed, sweeps, strict=True)}
     if len(shapes) > 1:
         found = " and ".join(f"{name} is {outputs} × {inputs}" for (outputs, inputs), name in shapes.items())
         raise InputError(f"all designs need the same ports, but {found}")
-
-
-def _listed(study: Study) -> list[_Listed]:
-    assert isinstance(study.model, DataSpec)
-    path, names = study.file("model.table", study.model.table), study.box.names
-    with study.blame("model.table"):
-        if is_touchstone(path) or (not names and sum(map(is_sweep_heading, _sweep_table(path).header)) >= 3):
-            if names:
-                raise InputError(
-                    f"{path} is one sweep. With parameters, give a CSV with the columns file, {', '.join(names)}"
-                )
-            return [_Listed(path.name, path, ())]
-        if "file" in names:
-            raise InputError("the column `file` names the sweeps, so no parameter can have that name")
-        table = read_table(path, ("file", *names))
-        return [
-            _Listed(name, _sweep_file(table, row.line, name), point)
-            for row, name, point in zip(table.rows, table.texts("file"), _points(table, study), strict=True)
-        ]
-
-
-def _sweep_file(table: TextTable, line: int, name: str) -> Path:
-    try:
-        return find_file(table.path.parent, name)
-    except InputError as error:
-        raise InputError(f"{table.path}, line {line}: {error}") from None
-
-
-def _points(table: TextTable, study: Study) -> list[Point]:
-    columns = []
-    for parameter in study.box.parameters:
-        values = table.numbers(parameter.name)
-        low, high = parameter.from_cube(np.array([-1 - ROUNDING, 1 + ROUNDING]))
-        for row, value in zip(table.rows, values, strict=True):
-            if not low <= value <= high:
-                cause = (
-                    f"{value:g} is outside [{parameter.low:g}, {parameter.high:g}]. Widen the range, or drop the row"
-                )
-                raise table.error(row, table.index(parameter.name), cause)
-        columns.append(np.clip(values, parameter.low, parameter.high).tolist())
-    lines: dict[Point, int] = {}
-    for index, row in enumerate(table.rows):
-        point = tuple(column[index] for column in columns)
-        if lines.setdefault(point, row.line) != row.line:
-            raise InputError(
-                f"{table.path}: lines {lines[point]} and {row.line} have the same parameters. "
-                "Drop one, or add what tells them apart to [parameters]"
-            )
-    return list(lines)
 
 
 def _traits(study: Study, networks: list[Network], only_networks: bool) -> Traits:
@@ -138,33 +86,30 @@ def _described(network: Network) -> str:
     return f"{network.path.name} holds {network.kind} parameters at {reference}"
 
 
-def _sweep_table(path: Path) -> TextTable:
-    return read_table(path, is_sweep_heading)
-
-
-def _readings(path: Path, network: Network | None, band: Band, traits: Traits) -> Readings:
+def _readings(entry: Listed, network: Network | None, band: Band, traits: Traits) -> Readings:
     if network:
         frequencies = band.to_frequency(2j * np.pi * network.hertz).real
         outputs = network.converted(str(traits.network), traits.impedance)
     else:
-        table = _sweep_table(path)
+        table = entry.rows or read_table(entry.path, is_sweep_heading)
         frequencies, outputs = frequencies_in(table, band), outputs_in(table)
-    kept = _distinct_within(path, frequencies, outputs, band)
+    where = f"{entry.path}, at {entry.name}" if entry.rows and entry.point else str(entry.path)
+    kept = _distinct_within(where, frequencies, outputs, band)
     return Readings(band.to_s(frequencies[kept]), outputs[kept])
 
 
-def _distinct_within(path: Path, frequencies: Array, outputs: Array, band: Band) -> Array:
+def _distinct_within(where: str, frequencies: Array, outputs: Array, band: Band) -> Array:
     """The rows that lie in the band, one for each frequency, in ascending order."""
     distinct, first, inverse = np.unique(frequencies, return_index=True, return_inverse=True)
     # Segments of a measurement share their ends and differ there by noise; designs stacked in one file differ by more.
     gaps = np.abs(outputs - outputs[first][inverse]).max(axis=(1, 2))
     if gaps.max() > 0.01 * np.abs(outputs).max():
         raise InputError(
-            f"{path}: has different values at the one frequency {frequencies[gaps.argmax()]:g}. "
+            f"{where}: has different values at the one frequency {frequencies[gaps.argmax()]:g}. "
             "A file holds one design, with enough digits to tell its frequencies apart"
         )
     low, high = distinct[0], distinct[-1]
-    covers = f"{path}: covers {low:g} to {high:g}{f' {band.unit}' if band.oscillatory else ''}"
+    covers = f"{where}: covers {low:g} to {high:g}{f' {band.unit}' if band.oscillatory else ''}"
     if low > band.frequencies(MOST_UNCOVERED) or high < band.frequencies(1 - MOST_UNCOVERED):
         raise InputError(f"{covers}, but the band is {band.low:g} to {band.high:g}. Narrow the band, or check its unit")
     inside = (distinct >= band.frequencies(-ROUNDING)) & (distinct <= band.frequencies(1 + ROUNDING))
