@@ -2,6 +2,6 @@
 
 from pmor_dist.cluster.opening import Cluster, open_cluster
 from pmor_dist.cluster.sizes import describe
-from pmor_dist.cluster.slurm.commands import job_state
+from pmor_dist.cluster.slurm.job_status import with_job_state
 
-__all__ = ["Cluster", "describe", "job_state", "open_cluster"]
+__all__ = ["Cluster", "describe", "open_cluster", "with_job_state"]

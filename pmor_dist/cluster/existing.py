@@ -43,7 +43,7 @@ class Existing:
         if threads:
             self._empty_since = time.monotonic()
         elif time.monotonic() - self._empty_since > _SECONDS_BEFORE_NOTICE:
-            _log.warning("Waiting for workers: the Dask scheduler at %s has none.", self.client.scheduler.address)
+            _log.warning("Waiting for workers: the Dask scheduler has none.")
             self._empty_since = float("inf")
         if new := sorted(threads.keys() - self._examined):
             answers = self.client.run(_examination(str(self._beacon)), workers=new, on_error="ignore")

@@ -23,6 +23,8 @@ from pmor_dist.cluster.contact import Contact
 
 _MARK = "PMOR_DIST_WORKER"
 _NEVER_JOINED = 113
+# They describe how the workers were placed, and an srun that launches ranks would take them as its own options.
+_OF_OUR_STEP = ("SLURM_CPU_BIND", "SLURM_DISTRIBUTION", "SLURM_NTASKS_PER_NODE")
 
 
 class Keeper:
@@ -97,6 +99,9 @@ def _end(workers: Collection[int], marks: Collection[str]) -> None:
 def _keep_ranks_on_this_node() -> None:
     """Left alone, mpiexec would take the whole allocation for its own, and start every worker's ranks on one node."""
     os.environ.pop("SLURM_JOBID", None)  # Open MPI looks for this old name; srun knows SLURM_JOB_ID
+    for variable in [name for name in os.environ if name.startswith(_OF_OUR_STEP)]:
+        del os.environ[variable]
+    os.environ["SRUN_CPUS_PER_TASK"] = os.environ.get("OMP_NUM_THREADS", "1")
     for variable, value in {"HYDRA_RMK": "user", "HYDRA_LAUNCHER": "fork", "SLURM_OVERLAP": "1"}.items():
         os.environ.setdefault(variable, value)
 

@@ -9,6 +9,10 @@ def log_folder(run: Path) -> Path:
     return run.absolute() / "logs"
 
 
+def job_log(run: Path, role: str, job: str) -> Path:
+    return log_folder(run) / f"{role}-{job}.log"
+
+
 def make_log_folder(run: Path) -> Path:
     folder = log_folder(run)
     try:

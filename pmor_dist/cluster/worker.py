@@ -13,6 +13,8 @@ from typing import Any
 import dask
 import numpy as np
 from distributed import Worker
+from distributed.comm import get_address_host
+from distributed.utils import get_ip
 
 from pmor_dist.cluster.contact import Contact
 
@@ -62,6 +64,7 @@ def serve(contact: Contact, name: str, interface: str | None, scratch: str) -> b
                 address,
                 name=name,
                 interface=interface,
+                host=None if interface else get_ip(get_address_host(address)),  # or it listens on every address
                 security=contact.security(),
                 nthreads=1,
                 memory_limit=0,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pmor_dist.errors import InputError, PmorError
 
-_ENDED = re.compile("BOOT_FAIL|CANCELLED|COMPLET(ED|ING)|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT")
+_ENDED = re.compile("BOOT_FAIL|CANCELLED|COMPLETED|DEADLINE|FAILED|FORGOTTEN|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT")
 # Reasons for which a job waits until somebody changes it, or the cluster.
 _STUCK = re.compile(
     r"Partition|Invalid|BadConstraints|NotAllowed|NeverSatisfied|JobHeld|JobHold|held"
@@ -27,10 +27,11 @@ class JobRecord:
     state: str
     left: str = "NOT_SET"
     reason: str = "None"
+    name: str = ""
 
     @classmethod
     def forgotten(cls, job: str) -> "JobRecord":
-        return cls(job, "COMPLETED", reason="or failed: SLURM no longer knows it")
+        return cls(job, "FORGOTTEN")
 
     @property
     def ended(self) -> bool:
@@ -47,6 +48,8 @@ class JobRecord:
         return walltime_seconds(self.left) if self.left[:1].isdigit() else math.inf
 
     def __str__(self) -> str:
+        if self.state == "FORGOTTEN":
+            return "no longer known to SLURM"
         return self.state if self.reason == "None" else f"{self.state}, {self.reason}"
 
 
@@ -66,8 +69,8 @@ def scancel(*jobs: str) -> None:
 
 def squeue(selection: str) -> list[JobRecord]:
     """The jobs that an option such as `--name=x` selects, with those that ended in the last few minutes."""
-    lines = _output("squeue", "--noheader", "--all", "--states=all", "--format=%i|%T|%L|%r", selection).splitlines()
-    return [JobRecord(*line.strip().split("|", 3)) for line in lines if line.count("|") >= 3]
+    lines = _output("squeue", "--noheader", "--all", "--states=all", "--format=%i|%T|%L|%r|%j", selection).splitlines()
+    return [JobRecord(*line.strip().split("|", 4)) for line in lines if line.count("|") >= 4]
 
 
 def job_state(job: str) -> JobRecord | None:

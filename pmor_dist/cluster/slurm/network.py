@@ -11,7 +11,7 @@ from pmor_dist.errors import InputError
 def address_for_nodes(interface: str | None) -> str:
     """That of the interface; with none named, that of this machine's name, or else its first beyond loopback."""
     up = [name for name, status in psutil.net_if_stats().items() if status.isup]
-    addresses = {
+    addresses: dict[str, list[str]] = {
         name: [address.address for address in found if address.family == socket.AF_INET]
         for name, found in psutil.net_if_addrs().items()
         if name in up

@@ -14,14 +14,15 @@ from pathlib import Path
 from distributed import Client
 
 from pmor_dist.cluster.contact import private_contact
-from pmor_dist.cluster.logs import make_log_folder, quote_log
+from pmor_dist.cluster.logs import job_log, make_log_folder, quote_log
 from pmor_dist.cluster.scheduler import PrivateScheduler, start_scheduler
 from pmor_dist.cluster.sizes import DEFAULT_SLURM_WORKERS, Sizes
 from pmor_dist.cluster.slurm.commands import JobRecord, require, sbatch, scancel, squeue
 from pmor_dist.cluster.slurm.network import address_for_nodes
-from pmor_dist.cluster.slurm.scripts import job_log, worker_script
-from pmor_dist.cluster.slurm.sizing import Standing, lead_time, resizing
+from pmor_dist.cluster.slurm.resizing import Standing, lead_time, resizing
+from pmor_dist.cluster.slurm.scripts import worker_script
 from pmor_dist.errors import PmorError
+from pmor_dist.store.ledger import count_solves
 from pmor_dist.study.cluster import ClusterSettings, walltime_seconds
 
 _log = logging.getLogger(__name__)
@@ -53,6 +54,7 @@ class Pool:
         self._limit = workers // self._workers_a_job
         self.slots = self._limit * self._workers_a_job
         self._lead = lead_time(walltime_seconds(settings.walltime))
+        self._progress = (-1, math.inf)
         self._jobs: dict[str, _Job] = {}
         self._tasks = 0
         self._recent_tasks: deque[tuple[float, int]] = deque()
@@ -85,11 +87,7 @@ class Pool:
     def _look(self) -> int:
         """Note which jobs have workers at the scheduler. The answer is how many jobs the work calls for."""
         now = time.monotonic()
-        workers, tasks = self.client.sync(self._scheduler.census)
-        busy: dict[str, bool] = {}
-        for name, at_work in workers.items():
-            job = name.partition("-")[0]
-            busy[job] = busy.get(job, False) or at_work
+        busy, tasks = self.client.sync(self._scheduler.census)
         if busy.keys() != self._busy.keys():
             self._changed = now
         self._busy = busy
@@ -114,8 +112,10 @@ class Pool:
             job.record = records.get(id_) or JobRecord.forgotten(id_)
             if job.record.state == "RUNNING":
                 job.started, job.deadline = min(job.started, now), now + job.record.seconds_left
-            if job.record.ended:
+            if job.record.ended or job.record.state == "COMPLETING":
                 del self._jobs[id_]
+                if job.record.state != "OUT_OF_MEMORY":
+                    self.client.sync(self._scheduler.pardon, id_)
                 if not job.joined:
                     self._fail(f"job {id_} ended ({job.record}) before its worker joined. {self._log_of(id_)}")
             elif not job.joined and now - job.started > JOIN_SECONDS:
@@ -139,6 +139,8 @@ class Pool:
             Standing(id_, job.joined, self._busy.get(id_, False), job.deadline - now) for id_, job in self._jobs.items()
         ]
         change = resizing(jobs, wanted, self._limit, self._lead)
+        if retired := [self._jobs[job.id] for job in jobs if job.busy and job.id in change.cancel]:
+            self._insist_on_progress(min(job.started for job in retired))
         self._cancel(change.cancel)
         for _ in range(change.submit):
             if done.is_set() or now < self._next_submission:
@@ -154,12 +156,21 @@ class Pool:
                 self._jobs[id_] = _Job(JobRecord(id_, "PENDING"))
                 self._changed = now
 
+    def _insist_on_progress(self, started: float) -> None:
+        """For a busy job whose time is up. A solve that is longer than a job would be started again for ever."""
+        solves, (before, since) = count_solves(self._run), self._progress
+        if solves != before:
+            self._progress = (solves, time.monotonic())
+        elif started > since:
+            raise PmorError("no solve has finished in the whole time of a worker's job: raise cluster.walltime")
+
     def _cancel(self, ids: list[str]) -> None:
+        for id_ in ids:
+            self.client.sync(self._scheduler.pardon, id_)
+            del self._jobs[id_]
         if ids:
             with suppress(PmorError):  # the end of the run cancels all by name
                 scancel(*ids)
-        for id_ in ids:
-            del self._jobs[id_]
 
     def _fail(self, cause: str) -> None:
         """Count a job that brought no worker. A few are bad luck, and any number can be borne while others work."""
@@ -208,5 +219,5 @@ def _clear_queue(name: str) -> None:
     scancel(f"--name={name}")
     for pause in (0.1, 0.2, 0.4, 0.8, 1.5, 2.0):
         time.sleep(pause)
-        if all(record.ended and record.state != "COMPLETING" for record in squeue(f"--name={name}")):
+        if all(record.ended for record in squeue(f"--name={name}")):
             return

@@ -5,8 +5,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pmor_dist.cluster.logs import log_folder
+from pmor_dist.cluster.logs import job_log, log_folder
 from pmor_dist.cluster.sizes import DEFAULT_SLURM_WORKERS, Sizes
+from pmor_dist.cluster.slurm.job_status import NAME_PREFIX
 from pmor_dist.errors import InputError
 from pmor_dist.study.cluster import ClusterSettings, megabytes, walltime_seconds
 
@@ -23,10 +24,6 @@ if [ $status = 138 ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt {requeues} ]; then
   scontrol requeue "$SLURM_JOB_ID"
 fi
 exit $status"""
-
-
-def job_log(run: Path, role: str, job: str) -> Path:
-    return log_folder(run) / f"{role}-{job}.log"
 
 
 def keeper_command(settings: ClusterSettings, contact: Path, workers: int) -> list[str]:
@@ -67,11 +64,19 @@ def coordinator_script(settings: ClusterSettings, sizes: Sizes, run: Path, argum
     options += [f"--signal=B:USR1@{warning}", "--requeue", "--open-mode=append", _output_option(run, "coordinator")]
     train = shlex.join([sys.executable, "-Pum", "pmor_dist", "train", *arguments])
     return _joined(
-        _header(settings, f"pmor-{run.stem}", cores, workers_a_node, options),
+        _header(settings, NAME_PREFIX + run.stem, cores, workers_a_node, options),
         "trap 'kill -USR1 $training' USR1",
         "\n".join(settings.prologue),
         _TRAIN_AND_REQUEUE.format(train=train, requeues=settings.requeues),
+        _preview_of_workers(settings, sizes, run) if settings.kind == "slurm" and not settings.nodes else "",
     )
+
+
+def _preview_of_workers(settings: ClusterSettings, sizes: Sizes, run: Path) -> str:
+    """Comments only: sbatch reads no option after a script's first command."""
+    script = worker_script(settings, sizes, run, "pmor-worker-RANDOM", log_folder(run) / ".pmor-dist-RANDOM")
+    lines = ["The training submits its workers as jobs like this one:", *(f"  {line}" for line in script.splitlines())]
+    return "\n".join(f"# {line}".rstrip() for line in lines)
 
 
 def _header(settings: ClusterSettings, name: str, cores: int, workers_a_node: int, options: Sequence[str]) -> str:

@@ -1,0 +1,22 @@
+import uuid
+
+import pytest
+
+from pmor_dist.study import Study
+from tests.support.processes import MARK
+
+
+@pytest.fixture(autouse=True)
+def mark(monkeypatch):
+    monkeypatch.setenv(MARK, uuid.uuid4().hex)
+
+
+@pytest.fixture
+def study_with():
+    """Makes a study from the keys of its [cluster] table. Its model is never solved."""
+
+    def study(ranks=1, **cluster):
+        model = {"kind": "python", "target": "solver.py:solve", "ranks": ranks}
+        return Study(model=model, frequency={"band": [1, 2], "unit": "Hz"}, cluster=cluster)
+
+    return study
