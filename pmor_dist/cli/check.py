@@ -1,0 +1,97 @@
+"""`pmor-dist check`."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from pmor_dist.cli import options
+from pmor_dist.errors import PmorError
+
+if TYPE_CHECKING:
+    from pmor_dist.training.preparation import Prepared
+
+
+@click.command("check", short_help="Read a study, and make one solve.")
+@options.study_argument
+@options.workers_option
+@options.set_option
+def command(study_file: Path, workers: int | None, overrides: tuple[str, ...]) -> None:
+    """Read all that the study STUDY names, make one solve on this machine, and say what training would launch."""
+    from pmor_dist.cli.words import print_rows
+    from pmor_dist.cluster import describe
+    from pmor_dist.study import load_study
+    from pmor_dist.training.preparation import read_model, run_folder
+
+    study = load_study(study_file, overrides)
+    launch = describe(study, workers)
+    prepared = read_model(study, run_folder(study, None))
+    click.echo(f"{study_file}:")
+    print_rows(_settings(prepared))
+    print_rows(_solve(prepared) if prepared.model else _designs(prepared))
+    print_rows([("would launch", launch if prepared.model else "nothing, as there is no solver")])
+    print_rows([("run", f"{prepared.run}{_state_of_run(prepared)}")])
+
+
+def _settings(prepared: "Prepared") -> Iterator[tuple[str, str]]:
+    study, band, training = prepared.study, prepared.study.band, prepared.study.training
+    yield "model", study.model.kind + ", real" * prepared.traits.real
+    unit = "" if band.unit == "none" else f" {band.unit}"
+    offset = f", offset {band.offset:g}" if band.offset else ""
+    yield "band", f"{band.low:g} to {band.high:g}{unit}{', log scale' * band.log}{offset}"
+    ranges = [f"{p.name} from {p.low:g} to {p.high:g}{', log scale' * p.log}" for p in study.box.parameters]
+    for index, text in enumerate(ranges or ["none"]):
+        yield "" if index else "parameters", text
+    budget = f", at most {training.max_solves} solves" if training.max_solves else ""
+    yield "training", f"{training.method}, tolerance {training.tolerance:g}{budget}"
+
+
+def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:
+    from pmor_dist.cli.words import named
+    from pmor_dist.models.protocol import SolveError
+    from pmor_dist.training.progress import duration
+    from pmor_dist.training.solving import Caller
+
+    assert prepared.model
+    band, box = prepared.study.band, prepared.study.box
+    parameters = box.named(box.point([0.0] * box.dimension))
+    start = time.perf_counter()
+    with closing(prepared.model.open()) as solver:
+        setting_up = time.perf_counter() - start
+        try:
+            (solved,) = Caller(solver, parameters, band, retries=0).solve([complex(band.line(0.52))])
+        except SolveError as error:
+            raise PmorError(
+                f"the solver failed. {f'With {named(parameters)}. ' if parameters else ''}{error}"
+            ) from None
+    yield _shape(solved.solution.output.shape)
+    yield "state", "not given (it would save solves)" if solved.solution.sketch is None else "given"
+    yield "one solve", f"{duration(solved.seconds)}, after {duration(setting_up)} of setting up"
+
+
+def _designs(prepared: "Prepared") -> Iterator[tuple[str, str]]:
+    counts = sorted({len(readings.s) for _, readings in prepared.designs})
+    frequencies = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else counts[0]
+    yield "designs", f"{len(prepared.designs)}, with {frequencies} frequencies in the band"
+    yield _shape(prepared.designs[0][1].outputs.shape[1:])
+
+
+def _shape(shape: tuple[int, ...]) -> tuple[str, str]:
+    return "output", f"{shape[0]} × {shape[1]} (outputs × inputs)"
+
+
+def _state_of_run(prepared: "Prepared") -> str:
+    from pmor_dist.errors import InputError
+    from pmor_dist.store.ledger import count_solves
+    from pmor_dist.store.run import has_changed, is_unused
+
+    if is_unused(prepared.run):
+        return ", new"
+    try:
+        has_changed(prepared.run, prepared.identity, same_model=False)
+    except InputError as error:
+        return f" would be refused: {error}"
+    return f", which holds {count_solves(prepared.run)} solves"

@@ -1,0 +1,53 @@
+"""A run's summary, for people."""
+
+import shlex
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import click
+
+from pmor_dist.training.progress import counted, duration
+
+_MOST_FAILURES_SHOWN = 3
+_COLOURS = {"converged": "green", "limit": "yellow", "interrupted": "yellow", "failed": "red"}
+
+
+def command_line(*words: object) -> str:
+    return shlex.join(["pmor-dist", *map(str, words)])
+
+
+def named(parameters: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items()) or "the only point"
+
+
+def print_rows(rows: Iterable[tuple[str, str]]) -> None:
+    for label, text in rows:
+        click.echo(f"  {label:<16}{text}")
+
+
+def print_summary(summary: Mapping[str, Any]) -> None:
+    state = click.style(summary["state"], fg=_COLOURS.get(summary["state"]), bold=True)
+    click.echo(f"{state}: {summary['reason']}")
+    print_rows(_rows(summary))
+
+
+def _rows(summary: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
+    if (estimate := summary["error_estimate"]) is not None:
+        tolerance = f" (tolerance {summary['tolerance']:g})" if summary["tolerance"] else ""
+        yield "error estimate", f"{estimate:.2g} at nine points in ten{tolerance}"
+    if validation := summary.get("validation"):
+        yield "measured error", f"{validation['error']:.2g}, at {counted(validation['points'], 'new point')}"
+    yield "samples", str(summary["samples"])
+    yield "solves", f"{summary['solves']} ({summary['new_solves']} in the latest call)"
+    if summary.get("workers"):
+        yield "workers", f"{summary['busy_workers']} of {summary['workers']} busy"
+    if (seconds := summary["seconds"])["solver"]:
+        yield "time", f"{duration(seconds['wall'])}, and {duration(seconds['solver'])} in the solver on all workers"
+    if summary["failed_samples"]:
+        yield "failed samples", str(summary["failed_samples"])
+    for failure in summary["failures"][:_MOST_FAILURES_SHOWN] if summary["state"] != "failed" else ():
+        yield "", f"{named(failure['parameters'])}: {failure['message'].splitlines()[-1]}"
+    for index, design in enumerate(summary.get("suggested") or ()):
+        yield "" if index else "simulate next", named(design)
+    for note in summary["notes"]:
+        yield "note", note

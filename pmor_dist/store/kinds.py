@@ -1,0 +1,44 @@
+"""The classes that can be stored, by the names that they have in the store.
+
+Names, and the fields of the classes, are part of the format: a class may gain a field that has a default, but nothing
+here is ever renamed or removed.
+"""
+
+from pmor_dist.interpolation.box import Box, Parameter
+from pmor_dist.interpolation.hats import Hats
+from pmor_dist.interpolation.interpolant import Interpolant
+from pmor_dist.interpolation.kernels import Kernel, KernelBasis
+from pmor_dist.interpolation.nearest import Nearest
+from pmor_dist.interpolation.polynomials import Polynomials
+from pmor_dist.interpolation.radial import Radial
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.pole_residue import PoleResidue
+from pmor_dist.rational.sample import Readings, Sample
+from pmor_dist.surrogate.model import Surrogate
+from pmor_dist.surrogate.part import Part
+from pmor_dist.surrogate.record import Record, Traits
+from pmor_dist.surrogate.terms import Block, Chart, Remainder, Tracks
+
+KINDS: dict[str, type] = {
+    "band": Band,
+    "block": Block,
+    "box": Box,
+    "chart": Chart,
+    "kernel": Kernel,
+    "kernel_basis": KernelBasis,
+    "hats": Hats,
+    "interpolant": Interpolant,
+    "nearest": Nearest,
+    "parameter": Parameter,
+    "part": Part,
+    "pole_residue": PoleResidue,
+    "polynomials": Polynomials,
+    "radial": Radial,
+    "readings": Readings,
+    "record": Record,
+    "remainder": Remainder,
+    "sample": Sample,
+    "surrogate": Surrogate,
+    "tracks": Tracks,
+    "traits": Traits,
+}

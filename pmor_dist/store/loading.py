@@ -1,0 +1,27 @@
+"""Opening a trained surrogate."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from pmor_dist.errors import PmorError
+from pmor_dist.store.archive import read_archive
+from pmor_dist.store.status import call_status
+from pmor_dist.store.surrogates import read_surrogate, surrogate_summary
+from pmor_dist.surrogate.model import Surrogate
+
+
+def load(path: str | os.PathLike[str]) -> Surrogate:
+    """The surrogate in a run's folder or in an exported .zip. It needs neither the model nor a cluster.
+
+    A run that is still training, or was stopped, gives its best surrogate so far; `summary["state"]` says so.
+    """
+    run = Path(path).expanduser()
+    if run.is_file() and run.suffix != ".toml":
+        return read_archive(run)
+    status = call_status(run)
+    if saved := read_surrogate(run):
+        return replace(saved.surrogate, summary=status | surrogate_summary(run) | saved.summary)
+    if surrogate_summary(run) or status["state"] in ("converged", "limit"):
+        raise PmorError(f"the surrogate in {run} is damaged. Train again, which rebuilds it from the stored solves")
+    raise PmorError(f"{run} holds no surrogate yet ({status['state']}: {status['reason']})")

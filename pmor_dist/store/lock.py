@@ -1,0 +1,197 @@
+"""Who trains in a run, and how it is going.
+
+Each call of `train` takes the next number in the group `calls`, by renaming a folder, which only one can do. The
+highest number holds the run. Its attributes are the run's status, and rewriting them is its heartbeat.
+"""
+
+import os
+import shutil
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from pmor_dist.errors import PmorError
+from pmor_dist.store.nodes import (
+    METADATA,
+    Json,
+    StoreError,
+    group,
+    numbered,
+    read_attributes,
+    replace_file,
+    to_bytes,
+    write_node,
+    writing,
+)
+
+CALLS = "calls"
+HEARTBEAT_SECONDS = 2.0
+SILENCE_SECONDS = 45.0
+
+
+def latest_call(run: Path) -> tuple[int, Json]:
+    """The highest number and its attributes; 0 if there is none."""
+    while numbers := numbered(run / CALLS):
+        attributes = read_attributes(run / CALLS / str(numbers[-1]))
+        if attributes or numbered(run / CALLS) == numbers:
+            return numbers[-1], attributes
+    return 0, {}
+
+
+def is_alive(call: Json) -> bool:
+    """Whether the call is still training, as far as can be told at once."""
+    if call.get("status", {}).get("state") != "running":
+        return False
+    owner = call["owner"]
+    if owner["machine"] == _machine():
+        return _is_running(owner["pid"], owner["birth"])
+    return time.time() - call["heartbeat"] < SILENCE_SECONDS
+
+
+def add_call(run: Path, number: int, attributes: Json) -> bool:
+    """Take this number, and clear away the calls before it. False if another process was first."""
+    draft, folder = run / CALLS / f".{uuid.uuid4().hex}.tmp", run / CALLS / str(number)
+    try:
+        write_node(draft, group(attributes))
+        with writing(folder):
+            try:
+                draft.rename(folder)
+            except OSError:
+                if not folder.exists():
+                    raise
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    # The result of a rename cannot be trusted on NFS, which may repeat it; what stands there now can.
+    found, standing = latest_call(run)
+    if found != number or standing.get("id") != attributes["id"]:
+        return False
+    for earlier in numbered(run / CALLS):
+        if earlier < number:
+            shutil.rmtree(run / CALLS / str(earlier), ignore_errors=True)
+    return True
+
+
+class Lock:
+    """Holds a run from its creation until `release`. `status` is what other processes are shown."""
+
+    def __init__(self, run: Path, status: Callable[[Json], Json]) -> None:
+        """`status` makes the first status from the last call's, which is kept as `last_status`."""
+        self._run = run
+        self._identity = {"id": uuid.uuid4().hex, "owner": _owner()}
+        while True:
+            number, last = _vacant(run)
+            self.last_status: Json = last.get("status", {})
+            self.status = status(self.last_status)
+            if add_call(run, number + 1, self._attributes()):
+                break
+        self._number = number + 1
+        self.folder = run / CALLS / str(self._number)
+        self._released = threading.Event()
+        self._error: StoreError | None = None
+        self._heart = threading.Thread(target=self._beat, name="pmor-dist heartbeat", daemon=True)
+        self._heart.start()
+
+    def _attributes(self) -> Json:
+        return {**self._identity, "heartbeat": time.time(), "status": self.status}
+
+    def _write(self, *, sync: bool = False) -> None:
+        replace_file(self.folder / METADATA, to_bytes(group(self._attributes())), sync=sync)
+
+    def _beat(self) -> None:
+        while not self._released.wait(HEARTBEAT_SECONDS):
+            try:
+                self._write()
+                self._error = None
+            except StoreError as error:
+                self._error = error
+
+    def check(self) -> None:
+        """Raise if the run can no longer be written, or is another process's by now."""
+        if numbered(self._run / CALLS)[-1:] != [self._number]:
+            raise StoreError(f"{self._run} was removed, or another training has taken it over")
+        if self._error:
+            raise self._error
+
+    def release(self, status: Json) -> None:
+        self._released.set()
+        self._heart.join()
+        self.status = status
+        try:
+            self._write(sync=True)
+        except StoreError:
+            # Without its attributes the call counts as interrupted, and the run is free even while this process lives.
+            with suppress(OSError):
+                (self.folder / METADATA).unlink()
+            raise
+
+
+def _vacant(run: Path) -> tuple[int, Json]:
+    """The latest call, once it is certain to have ended."""
+    number, call = latest_call(run)
+    if call.get("status", {}).get("state") != "running":
+        return number, call
+    if is_alive(call) if call["owner"]["machine"] == _machine() else _beats(run, call):
+        raise _refusal(run, call["owner"])
+    return (number, call) if latest_call(run) == (number, call) else _vacant(run)
+
+
+def refuse_if_live(run: Path) -> None:
+    """Raise if a training seems to hold the run. It does not wait to make sure, as `Lock` does."""
+    if is_alive(call := latest_call(run)[1]):
+        raise _refusal(run, call["owner"])
+
+
+def _refusal(run: Path, owner: Json) -> PmorError:
+    return PmorError(f"{run} is already being trained, by process {owner['pid']} on {owner['host']}. Stop that first")
+
+
+def _beats(run: Path, call: Json) -> bool:
+    """Watch a call on another machine. Its clock may be wrong, so an old heartbeat only shortens the watch."""
+    age = max(time.time() - call["heartbeat"], 0)
+    deadline = time.monotonic() + max(SILENCE_SECONDS - age, 3 * HEARTBEAT_SECONDS)
+    while time.monotonic() < deadline:
+        time.sleep(HEARTBEAT_SECONDS / 10)
+        if (now := latest_call(run)[1]) != call:
+            return now.get("status", {}).get("state") == "running"
+    return False
+
+
+def _owner() -> Json:
+    return {
+        "host": socket.gethostname(),
+        "machine": _machine(),
+        "pid": os.getpid(),
+        "birth": _birth(os.getpid()),
+        "job_id": os.environ.get("SLURM_JOB_ID"),
+    }
+
+
+def _machine() -> str:
+    """Equal for processes that see the same process numbers. Containers on one host may not."""
+    try:
+        return f"{socket.gethostname()} {Path('/proc/self/ns/pid').readlink()}"
+    except OSError:
+        return socket.gethostname()
+
+
+def _is_running(pid: int, birth: float) -> bool:
+    found = _birth(pid)
+    return found is not None and abs(found - birth) < 1.5  # the date of the boot is known to a second only
+
+
+def _birth(pid: int) -> float | None:
+    """When a living process began, which tells it from a later one with its number."""
+    import psutil
+
+    try:
+        process = psutil.Process(pid)
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return None
+        # Linux counts from the boot, whose date moves whenever the clock is set.
+        return round(process.create_time() - (psutil.boot_time() if psutil.LINUX else 0), 2)
+    except psutil.Error:
+        return None

@@ -1,0 +1,75 @@
+"""How a run stands, as any process can read it."""
+
+import math
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pmor_dist.store.ledger import count_solves
+from pmor_dist.store.lock import add_call, is_alive, latest_call
+from pmor_dist.store.nodes import Json
+from pmor_dist.store.run import create_run, run_attributes
+from pmor_dist.store.surrogates import surrogate_summary
+
+
+def blank_status() -> Json:
+    return {
+        "state": "interrupted",
+        "reason": "",
+        "samples": 0,
+        "solves": 0,
+        "new_solves": 0,
+        "failed_samples": 0,
+        "error_estimate": None,
+        "tolerance": None,
+        "method": None,
+        "failures": [],
+        "seconds": {"wall": 0.0, "solver": 0.0},
+        "notes": [],
+    }
+
+
+def call_status(run: Path) -> Json:
+    """The latest call's status. One that says it is running, but has died, is shown as interrupted."""
+    run_attributes(run)
+    number, call = latest_call(run)
+    alive = is_alive(call)
+    if not alive and latest_call(run) != (number, call):  # it ended in good order just now
+        return call_status(run)
+    status = blank_status() | call.get("status", {})
+    if not call or (status["state"] == "running" and not alive):
+        solves = count_solves(run)
+        new_solves = max(status["new_solves"] + solves - status["solves"], 0) if call else 0
+        reason = "the training process ended without a word: it was killed, or its machine went down"
+        status |= {"state": "interrupted", "reason": reason, "solves": solves, "new_solves": new_solves}
+        status.pop("busy_workers", None)
+    return status
+
+
+def read_status(run: str | os.PathLike[str]) -> Json:
+    """The fields of `--json`."""
+    return call_status(Path(run)) | surrogate_summary(Path(run))
+
+
+def mark_queued(run: str | os.PathLike[str], job_id: str) -> None:
+    """Record that a batch job will train this run, unless it has begun already."""
+    folder = create_run(run)
+    number, call = latest_call(folder)
+    if is_alive(call) or call.get("owner", {}).get("job_id") == str(job_id):
+        return
+    queued = {"state": "queued", "reason": f"job {job_id} waits in the queue", "new_solves": 0, "job_id": str(job_id)}
+    add_call(folder, number + 1, {"id": uuid.uuid4().hex, "status": call_status(folder) | queued})
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types, with null for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

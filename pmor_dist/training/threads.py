@@ -1,0 +1,55 @@
+"""BLAS on one thread for all fitting: the order of its sums, and so the surrogate, would depend on the cores."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+# The limit is the whole process's, and someone else's workers may run several tasks at once.
+_lock = threading.Lock()
+_fitting = 0
+_limiter: Any = None
+_here = threading.local()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  SciPy brings its own BLAS, which must be loaded to be found
+
+    return ThreadpoolController()
+
+
+def _count(step: int) -> None:
+    global _fitting, _limiter
+    _here.is_fitting = step > 0
+    with _lock:
+        if not _fitting:
+            _limiter = _controller().limit(limits=1, user_api="blas")
+        _fitting += step
+        if not _fitting:
+            _limiter.restore_original_limits()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    _count(1)
+    try:
+        yield
+    finally:
+        _count(-1)
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """Give the user's solver its threads back, if this thread is inside `one_thread`."""
+    if not getattr(_here, "is_fitting", False):
+        yield
+        return
+    _count(-1)
+    try:
+        yield
+    finally:
+        _count(1)
