@@ -3,7 +3,8 @@ import uuid
 import pytest
 
 from pmor_dist.study import Study
-from tests.support.processes import MARK
+from tests.support.processes import MARK, wait_until
+from tests.support.slurm import queued_jobs, slurm
 
 
 @pytest.fixture(autouse=True)
@@ -20,3 +21,13 @@ def study_with():
         return Study(model=model, frequency={"band": [1, 2], "unit": "Hz"}, cluster=cluster)
 
     return study
+
+
+@pytest.fixture
+def queue():
+    """An empty queue, which the test must leave empty."""
+    yield
+    try:
+        wait_until(lambda: not queued_jobs(), 60)
+    finally:
+        slurm("scancel", "--me")

@@ -12,6 +12,7 @@ from pmor_dist.errors import InputError
 from pmor_dist.study.cluster import ClusterSettings, megabytes, walltime_seconds
 
 _TRAIN_AND_REQUEUE = """\
+set +e  # whatever the prologue chose: the statuses below are expected
 trap : TERM  # on scancel, stay until the training has saved and cancelled its workers
 {train} &
 training=$!
@@ -49,7 +50,6 @@ def coordinator_script(settings: ClusterSettings, sizes: Sizes, run: Path, argum
     if settings.kind == "local":
         cores, workers_a_node = sizes.cores, sizes.workers or DEFAULT_SLURM_WORKERS
         options = ["--nodes=1", f"--ntasks={workers_a_node}"]
-        arguments = [*arguments, f"--workers={workers_a_node}"]
     elif settings.kind == "slurm" and settings.nodes and sizes.workers:
         cores, workers_a_node = sizes.cores, -(-sizes.workers // settings.nodes)
         options = [f"--nodes={settings.nodes}", f"--ntasks-per-node={workers_a_node}"]
@@ -62,6 +62,8 @@ def coordinator_script(settings: ClusterSettings, sizes: Sizes, run: Path, argum
     walltime = walltime_seconds(settings.walltime)
     warning = min(max(60, walltime // 10), 300, walltime // 2)
     options += [f"--signal=B:USR1@{warning}", "--requeue", "--open-mode=append", _output_option(run, "coordinator")]
+    if workers := workers_a_node if settings.kind == "local" else sizes.workers:
+        arguments = [*arguments, f"--workers={workers}"]
     train = shlex.join([sys.executable, "-Pum", "pmor_dist", "train", *arguments])
     return _joined(
         _header(settings, NAME_PREFIX + run.stem, cores, workers_a_node, options),
