@@ -33,9 +33,10 @@ class Sample:
     """The result of a frequency loop.
 
     `s` (solves,) lists where it solved, in order. `error` estimates the fit's relative error, and `reason` says why the
-    loop stopped. `shapes` (poles, rows) holds the sketched mode shapes, where there is a state. `drift` (poles,) is how
-    far each pole moved with the last solve, which bounds its error. `sketched` is
-    the fit with the sketch in place of the output, which the published method keeps where the output is the state.
+    loop stopped. Where there is a state, its sketch has the residues `shapes[j] ⊗ couplings[j]`, with unit mode shapes
+    (poles, rows) and couplings (poles, inputs). `drift` (poles,) is how far each pole moved with the last solve, which
+    bounds its error. `sketched` is the fit with the sketch in place of the output, which the published method keeps
+    where the output is the state.
     """
 
     s: Array
@@ -45,6 +46,7 @@ class Sample:
     shapes: Array | None = None
     drift: Array | None = None
     sketched: PoleResidue | None = None
+    couplings: Array | None = None
 
 
 @dataclass(frozen=True)

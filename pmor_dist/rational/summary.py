@@ -29,13 +29,14 @@ def sample_of(
     kept = share > np.where(unsettled, max(error, _NEGLIGIBLE), _NEGLIGIBLE)
     if data.real:  # a pole and its conjugate stay or go together
         kept |= np.isin(response.poles.conj(), response.poles[kept])
-    shapes = None
+    shapes = couplings = None
     if data.states is not None:
-        shapes = fit.form.modes(data.states[fit.chosen]).left.T[kept]
-        shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-300)
+        modes = fit.form.modes(data.states[fit.chosen])
+        lengths = np.maximum(np.linalg.norm(modes.left, axis=0), 1e-300)[:, None]
+        shapes, couplings = (modes.left.T / lengths)[kept].astype(np.complex64), (modes.right * lengths)[kept]
     response = response.keeping(kept)
     if basis is not None:
         response = replace(
             response, residues=basis.vectors @ response.residues, polynomial=basis.vectors @ response.polynomial
         )
-    return Sample(data.s, response, float(error), reason, shapes, drift[kept])
+    return Sample(data.s, response, float(error), reason, shapes, drift[kept], couplings=couplings)

@@ -27,6 +27,65 @@ class Tracks:
 
 
 @dataclass(frozen=True)
+class Chart:
+    """The coordinate z = ((λ / unit)^power − centre) / radius, in which poles move simply. Power 0 is the logarithm."""
+
+    power: int = 1
+    unit: complex = 1 + 0j
+    centre: complex = 0j
+    radius: float = 1.0
+
+    def __call__(self, poles: Array) -> Array:
+        ratio = poles / self.unit
+        return ((ratio**self.power if self.power else np.log(ratio)) - self.centre) / self.radius
+
+    def poles(self, z: Array) -> Array:
+        value = z * self.radius + self.centre
+        if self.power == 0:
+            return self.unit * np.exp(np.clip(value.real, -100, 100) + 1j * value.imag)
+        return self.unit * (value if self.power == 1 else (value + 1e-100) ** (1 / self.power))
+
+
+def block_modes(matrices: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    """Eigenvalues (n, r) and flat residues (n, r, a · b) of left (n, a, r) · (z − matrices)⁻¹ · rightᵀ (n, b, r)."""
+    n, r, _ = matrices.shape
+    if r == 1:
+        values, outputs, inputs = matrices[:, 0], left.transpose(0, 2, 1), right.transpose(0, 2, 1)
+    else:
+        # A multiple eigenvalue may have no basis of eigenvectors; a nudge far below any tolerance splits it.
+        values, vectors = np.linalg.eig(matrices + 1e-14 * np.eye(r, k=1 - r))
+        outputs, inputs = (left @ vectors).transpose(0, 2, 1), np.linalg.solve(vectors, right.transpose(0, 2, 1))
+    return values.astype(complex), (outputs[..., None] * inputs[..., None, :]).reshape(n, r, -1).astype(complex)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Poles that are interpolated together, as the eigenvalues of a matrix (r, r) in a chart.
+
+    `left` (a, r) and `right` (b, r) map its eigenvectors to residues, whose a · b entries have the given `shape`.
+    A `mirrored` block also has the conjugates of its poles.
+    """
+
+    chart: Chart
+    matrix: Interpolant
+    left: Interpolant
+    right: Interpolant
+    shape: tuple[int, int]
+    mirrored: bool
+
+    def __call__(self, u: Array) -> tuple[Array, Array]:
+        return self.modes(self.matrix(u), self.left(u), self.right(u))
+
+    def modes(self, matrices: Array, left: Array, right: Array) -> tuple[Array, Array]:
+        """The poles and residues for given values of the three maps."""
+        z, flat = block_modes(matrices, left, right)
+        poles, residues = self.chart.poles(z), flat.reshape(*z.shape, *self.shape)
+        if self.mirrored:
+            return np.hstack([poles, poles.conj()]), np.hstack([residues, residues.conj()])
+        return poles, residues
+
+
+@dataclass(frozen=True)
 class Remainder:
     """What the resonances leave: r fixed smooth functions of s, with interpolated coefficients (r, outputs, inputs).
 

@@ -1,0 +1,58 @@
+"""Kernels on the cube: three degrees of smoothness, each with its own scale for every parameter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pmor_dist.arrays import Array
+
+SMALLEST_NUGGET = 1e-11
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`family` is "gauss", "matern" (of order 5/2) or "hats". `scales` (d,) are inverse lengths.
+
+    "hats" is a product of Brownian motions that start at the centre. On a sparse grid it spans the hierarchical hats,
+    and unlike them it also takes points off the grid. `nugget` is the data's noise, as a share of the variance.
+    """
+
+    family: str
+    scales: Array
+    nugget: float = SMALLEST_NUGGET
+
+    def __call__(self, u: Array, v: Array) -> Array:
+        """The kernel between all of u (n, d) and v (m, d): (n, m)."""
+        if self.family != "hats" and len(self.scales):
+            return self.profile(cdist(u * self.scales, v * self.scales, "sqeuclidean"))[0]
+        values = np.ones((len(u), len(v)))
+        for x, y, scale in zip(u.T[:, :, None], v.T, self.scales, strict=True):
+            values *= 1 + min(scale**2, 4) * (np.abs(x) + np.abs(y) - np.abs(x - y)) / 2
+        return values
+
+    def profile(self, squares: Array) -> tuple[Array, Array]:
+        """A radial kernel's values at these squared distances, and its derivatives by them."""
+        if self.family == "gauss":
+            values = np.exp(-squares / 2)
+            return values, -values / 2
+        r = np.sqrt(5 * squares)
+        decay = np.exp(-r)
+        return (1 + r + r * r / 3) * decay, -5 / 6 * (1 + r) * decay
+
+
+def trend(u: Array, linear: bool) -> Array:
+    """The functions that are reproduced exactly: a constant and, with `linear`, the coordinates."""
+    return np.hstack([np.ones((len(u), 1)), u]) if linear else np.ones((len(u), 1))
+
+
+@dataclass(frozen=True)
+class KernelBasis:
+    """The kernel at each of the centres (n, d), then the trend."""
+
+    kernel: Kernel
+    centres: Array
+    linear: bool
+
+    def __call__(self, u: Array) -> Array:
+        return np.hstack([self.kernel(u, self.centres), trend(u, self.linear)])

@@ -1,0 +1,89 @@
+"""Kernel regression on given points, with its leave-one-out errors and its variance in closed form.
+
+This is universal kriging (Rasmussen and Williams, Gaussian Processes for Machine Learning, sections 2.7 and 5.4).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from pmor_dist.arrays import Array
+from pmor_dist.interpolation.interpolant import Interpolant, real_times
+from pmor_dist.interpolation.kernels import Kernel, KernelBasis, trend
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Points (n, d) in the cube, and what every kernel on them shares."""
+
+    points: Array
+
+    @cached_property
+    def linear(self) -> bool:
+        """Whether the points determine a linear trend, even with any one of them left out."""
+        frame, sizes, _ = np.linalg.svd(trend(self.points, linear=True), full_matrices=False)
+        full_rank = len(sizes) > self.points.shape[1] and sizes[-1] > 1e-3 * sizes[0]
+        return bool(full_rank and (frame**2).sum(axis=1).max() < 0.98)
+
+    @cached_property
+    def trend_inverse(self) -> Array:
+        return np.linalg.pinv(trend(self.points, self.linear))
+
+    @cached_property
+    def contrasts(self) -> Array:
+        """An orthonormal basis of the data that no trend explains: (n, n − trend)."""
+        functions = trend(self.points, self.linear)
+        return np.linalg.qr(functions, mode="complete")[0][:, functions.shape[1] :]
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """A kernel on a design. `root · rootᵀ` is the precision of the data, the trend being free."""
+
+    design: Design
+    basis: KernelBasis
+    gram: Array
+    root: Array
+
+    @staticmethod
+    def of(design: Design, kernel: Kernel) -> "Smoother":
+        points, contrasts = design.points, design.contrasts
+        gram = kernel(points, points) + kernel.nugget * np.eye(len(points))
+        try:
+            factor = cholesky(contrasts.T @ gram @ contrasts, lower=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            return Smoother.of(design, replace(kernel, nugget=100 * kernel.nugget))
+        root = solve_triangular(factor, contrasts.T, lower=True, check_finite=False).T
+        return Smoother(design, KernelBasis(kernel, points, design.linear), gram, root)
+
+    @cached_property
+    def precision(self) -> Array:
+        return self.root @ self.root.T
+
+    @cached_property
+    def leverage(self) -> Array:
+        """The inverse of each point's variance when it is left out: (n,)."""
+        return np.maximum((self.root**2).sum(axis=1), 1e-300)
+
+    def weights(self, values: Array) -> Array:
+        """The kernels' coefficients for values (n, ...)."""
+        return real_times(self.root, real_times(self.root.T, values))
+
+    def misses(self, values: Array) -> Array:
+        """By how much each of the values (n, ...) exceeds its prediction from the others."""
+        return self.weights(values) / self.leverage.reshape(-1, *[1] * (values.ndim - 1))
+
+    def interpolant(self, values: Array) -> Interpolant:
+        weights = self.weights(values)
+        slopes = real_times(self.design.trend_inverse, values - real_times(self.gram, weights))
+        return Interpolant(self.basis, np.concatenate([weights, slopes]))
+
+    def covariance(self, u: Array) -> Array:
+        """The covariance of the prediction's errors at the points u (m, d): (m, m)."""
+        kernel, design = self.basis.kernel, self.design
+        cross, unbiased = kernel(u, design.points), trend(u, design.linear) @ design.trend_inverse
+        rest = cross - unbiased @ self.gram
+        explained = rest @ self.root
+        return kernel(u, u) - unbiased @ cross.T - rest @ unbiased.T - explained @ explained.T

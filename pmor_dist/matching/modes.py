@@ -1,0 +1,59 @@
+"""The poles of a sample that are worth following to other samples."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.peaks import distance_to_line, peak_sizes
+from pmor_dist.rational.pole_residue import sizes
+from pmor_dist.rational.sample import Sample
+
+_FARTHEST = 0.7
+_LOOSEST = 0.15
+
+
+@dataclass(frozen=True)
+class Modes:
+    """poles (k,), residues (k, outputs, inputs), how far each pole may be off (k,), and each peak's share of the
+    response (k,). shapes (k, rows) and couplings (k, inputs) have no columns where there is no state.
+    """
+
+    poles: Array
+    residues: Array
+    drift: Array
+    shares: Array
+    shapes: Array
+    couplings: Array
+
+    def __len__(self) -> int:
+        return len(self.poles)
+
+    def __getitem__(self, chosen: Array) -> "Modes":
+        return Modes(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def has_state(self) -> bool:
+        return self.shapes.shape[1] > 0
+
+    def with_conjugates(self) -> "Modes":
+        paired = self[self.poles.imag != 0]
+        return Modes(*(np.concatenate([getattr(self, f.name), getattr(paired, f.name).conj()]) for f in fields(self)))
+
+
+def modes_of(sample: Sample, band: Band, *, real: bool, tolerance: float) -> Modes:
+    """The poles near the band that have settled, or that make a peak. Of a conjugate pair, the one nearer the band."""
+    fit, k = sample.fit, len(sample.fit.poles)
+    drift = np.zeros(k) if sample.drift is None else sample.drift
+    shares = sizes(fit.residues) * peak_sizes(band, fit.poles) / (fit.norm(band) or 1)
+    shapes, couplings = np.zeros((2, k, 0), complex)
+    if sample.shapes is not None and sample.couplings is not None:
+        shapes, couplings = sample.shapes, sample.couplings
+    distance, clearance = distance_to_line(band, fit.poles), band.clearance(fit.poles)
+    settled = (drift < _LOOSEST * distance) & (clearance < _FARTHEST)
+    peaked = (shares > 0.05 * tolerance) & (clearance < 0.03)
+    kept = (settled & (shares > (0 if shapes.size else 1e-4 * tolerance))) | peaked
+    if real:
+        kept &= fit.poles.imag * (-1 if band.high <= 0 and band.oscillatory else 1) >= 0
+    return Modes(fit.poles, fit.residues, np.minimum(drift, distance), shares, shapes, couplings)[kept]

@@ -1,0 +1,97 @@
+"""Following poles from sample to sample, with the right to refuse: a costly pair is a death and a birth."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from pmor_dist.arrays import Array
+from pmor_dist.matching.modes import Modes
+from pmor_dist.rational.band import Band
+
+_REFUSAL = 1.2
+_USUAL_MOVE = 0.2
+
+
+class Tracks:
+    """Gives each mode of each sample the number of its track. Samples can be added; earlier numbers stay."""
+
+    def __init__(self, band: Band, dimension: int) -> None:
+        self._band = band
+        self._points = np.zeros((0, dimension))
+        self._modes: list[Modes] = []
+        self.labels: list[Array] = []
+        self._slots = np.zeros((0, 0), int)
+        self._positions = np.zeros((0, 0), complex)
+
+    def extend(self, points: Array, modes: Sequence[Modes]) -> None:
+        """Match new samples breadth-first: always the one that lies nearest to a matched one, the first at first."""
+        start = len(self._modes)
+        self._points = np.vstack([self._points, points])
+        self._modes += modes
+        self.labels += [np.zeros(0, int)] * len(modes)
+        self._slots = np.pad(self._slots, ((0, len(modes)), (0, 0)), constant_values=-1)
+        self._positions = np.pad(self._positions, ((0, len(modes)), (0, 0)))
+        distances = cdist(points, self._points) if points.shape[1] else np.zeros((len(points), len(self._points)))
+        nearest, waiting = distances[:, :start].min(axis=1, initial=1e9), np.ones(len(modes), bool)
+        for _ in modes:
+            new = int(np.argmin(np.where(waiting, nearest, np.inf)))
+            self._match(start + new, distances[new])
+            waiting[new] = False
+            nearest = np.minimum(nearest, distances[:, start + new])
+
+    def _match(self, sample: int, distances: Array) -> None:
+        modes, count = self._modes[sample], self._slots.shape[1]
+        positions, labels = self._band.position(modes.poles), np.full(len(modes), -1)
+        if count and len(modes):
+            costs = np.minimum(self._costs(sample, positions, distances), _REFUSAL)
+            own, tracks = linear_sum_assignment(costs)
+            accepted = costs[own, tracks] < _REFUSAL
+            labels[own[accepted]] = tracks[accepted]
+        births = np.count_nonzero(labels < 0)
+        if births:
+            labels[labels < 0] = count + np.arange(births)
+            self._slots = np.pad(self._slots, ((0, 0), (0, births)), constant_values=-1)
+            self._positions = np.pad(self._positions, ((0, 0), (0, births)))
+        self.labels[sample] = labels
+        self._slots[sample, labels] = np.arange(len(modes))
+        self._positions[sample, labels] = positions
+
+    def _costs(self, sample: int, positions: Array, distances: Array) -> Array:
+        """For each of the sample's modes and each track: how unlike they look, plus how far apart they lie."""
+        away = np.where(self._slots >= 0, distances[:, None], np.inf)
+        sources = np.argmin(away, axis=0)
+        expected = self._expected(sample, away, sources)
+        looks = [_looks(self._modes[source], self._slots[source, track]) for track, source in enumerate(sources)]
+        own = _looks(self._modes[sample], slice(None))
+        if any(len(look) != own.shape[1] for look in looks):
+            unlike = np.full((len(own), len(looks)), 0.5)
+        elif self._modes[sample].has_state:
+            unlike = 1 - np.abs(own.conj() @ np.array(looks).T) ** 2
+        else:  # residues keep their phase, and may pass through zero, so they count for less
+            unlike = (1 - (own.conj() @ np.array(looks).T).real) / 5
+        clearance = np.abs(positions - np.clip(positions.real, 0, 1))[:, None]
+        moves = np.abs(positions[:, None] - expected) / (_USUAL_MOVE + 0.5 * clearance)
+        # A track that the nearest samples lack yields to one that they have.
+        gaps = away.min(axis=0)
+        return unlike + moves**2 + 0.1 * moves + 0.1 * (1 - gaps.min() / np.maximum(gaps, 1e-12))
+
+    def _expected(self, sample: int, away: Array, sources: Array) -> Array:
+        """Each track's position at the sample, by a damped linear fit through the nearest samples that have it."""
+        tracks, d = np.arange(len(sources)), self._points.shape[1]
+        near = np.argsort(away, axis=0, kind="stable")[: 2 * d + 2].T
+        steps = self._points[near] - self._points[sources][:, None]
+        moves = self._positions[near, tracks[:, None]] - self._positions[sources, tracks][:, None]
+        weighted = (steps / (away[near, tracks[:, None]][..., None] ** 2 + 1e-12)).transpose(0, 2, 1)
+        slopes = np.linalg.solve(weighted @ steps + 0.03 * np.eye(d), weighted @ moves[..., None])[..., 0]
+        return self._positions[sources, tracks] + (slopes * (self._points[sample] - self._points[sources])).sum(axis=1)
+
+
+def _looks(modes: Modes, which: int | slice) -> Array:
+    """Unit vectors by which modes are recognised: their shapes or, without a state, their residues."""
+    if modes.has_state:
+        return modes.shapes[which]
+    residues = modes.residues[which]
+    flat = residues.reshape(*residues.shape[:-2], -1)
+    return flat / np.maximum(np.linalg.norm(flat, axis=-1, keepdims=True), 1e-300)

@@ -1,0 +1,136 @@
+"""What the resonances leave of each sample, in one basis that all samples share, and its interpolation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.interpolation.interpolant import Interpolant
+from pmor_dist.interpolation.kernels import Kernel
+from pmor_dist.interpolation.smoother import Design, Smoother
+from pmor_dist.interpolation.tuning import tuned_kernels
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.common_poles import Nodes, chosen_poles, orthonormal_functions, ring_of_poles
+from pmor_dist.rational.peaks import is_sharp
+from pmor_dist.rational.pole_residue import PoleResidue, sizes
+from pmor_dist.surrogate.terms import Remainder
+
+_ACCURACY = 0.02
+_MOST_CANDIDATES = 300
+_MOST_COLUMNS = 96
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Fixed poles, a mixing of their fractions into orthonormal functions, and the samples' coefficients in those.
+
+    coefficients: (n, functions, outputs, inputs). `missed` is the usual share of a response that they cannot express.
+    """
+
+    poles: Array
+    mixing: Array
+    coefficients: Array
+    missed: float
+
+
+def expand(
+    rests: Sequence[PoleResidue],
+    norms: Array,
+    band: Band,
+    *,
+    narrowest: float,
+    tolerance: float,
+    real: bool,
+    stable: bool,
+) -> Expansion:
+    """Expand the rests, to an accuracy that is relative to `norms`, with no peak narrower than `narrowest`."""
+    chosen = np.unique(np.linspace(0, len(rests) - 1, 48).astype(int))
+    candidates = _candidates([rests[k] for k in chosen], norms[chosen], band, narrowest, tolerance, real, stable)
+    nodes = Nodes.resolving(band, candidates, real=real)
+    rng, data = np.random.default_rng(0), []
+    each = max(2, _MOST_COLUMNS // len(chosen))
+    for k in chosen:
+        vectors = nodes.vectors(rests[k](nodes.s)) / norms[k]
+        entries = vectors.shape[1]
+        data.append(vectors if entries <= each else vectors @ rng.choice([-1, 1], (entries, each)) / np.sqrt(each))
+    accuracy = _ACCURACY * tolerance
+    poles = chosen_poles(nodes, np.hstack(data) / np.sqrt(len(chosen)), candidates, accuracy)
+    poles, mixing, frame = orthonormal_functions(nodes, poles)
+    coefficients, missed = [], []
+    for rest, norm in zip(rests, norms, strict=True):
+        vectors = nodes.vectors(rest(nodes.s))
+        coefficients.append(frame.conj().T @ vectors)
+        missed.append(np.linalg.norm(vectors - frame @ coefficients[-1]) / norm)
+    relative = np.hstack([c / norm for c, norm in zip(coefficients, norms, strict=True)])
+    energies, turn = np.linalg.eigh(relative @ relative.conj().T)
+    turn = turn[:, (np.cumsum(energies) > (0.1 * accuracy) ** 2) | (energies == energies[-1])]
+    stacked = (turn.conj().T @ np.array(coefficients)).reshape(len(rests), -1, *rests[0].shape)
+    return Expansion(poles, mixing @ turn, stacked, float(np.mean(missed)))
+
+
+def _candidates(
+    rests: Sequence[PoleResidue], norms: Array, band: Band, narrowest: float, tolerance: float, real: bool, stable: bool
+) -> Array:
+    """The poles that matter in the rests themselves, and others all around the band."""
+    own = np.concatenate(
+        [
+            rest.poles[rest.contributions(band) > 3e-3 * tolerance * norm]
+            for rest, norm in zip(rests, norms, strict=True)
+        ]
+    )
+
+    def usable(poles: Array) -> Array:
+        if real:
+            poles = poles.real + 1j * np.where(np.abs(poles.imag) < 1e-7 * np.abs(poles), 0, np.abs(poles.imag))
+        if stable:
+            poles = -np.maximum(np.abs(poles.real), 1e-9 * abs(band.line(0.0))) + 1j * poles.imag
+        near = np.abs(poles) < 1e3 * abs(band.factor) * max(abs(band.low), abs(band.high))
+        sharp = is_sharp(band, poles, narrowest) | (real & is_sharp(band, poles.conj(), narrowest))
+        return np.unique(poles[near & ~sharp & (band.clearance(poles) > 1e-9)])
+
+    own, ring = usable(own), usable(ring_of_poles(band))
+    if len(own) > _MOST_CANDIDATES:
+        own = np.random.default_rng(0).choice(own, _MOST_CANDIDATES, replace=False)
+    return np.r_[own, ring[band.clearance(ring) > 0.04]]
+
+
+@dataclass(frozen=True)
+class FittedRemainder:
+    """The remainder and its scale, and its coefficients at each sample as the other samples predict them."""
+
+    remainder: Remainder
+    log_scale: Interpolant | None
+    held_out: Array
+    smoother: Smoother
+
+
+def interpolate(
+    expansion: Expansion, norms: Array, design: Design, like: FittedRemainder | None = None
+) -> FittedRemainder:
+    """Interpolate the coefficients as they are or relative to the norms, with the kernel that predicts best.
+
+    Those choices are not made again if an earlier fit is given to be `like`.
+    """
+    values, logs = expansion.coefficients, np.log(norms)
+    if like is not None:
+        return _interpolated(
+            expansion, logs, Smoother.of(design, like.smoother.basis.kernel), like.log_scale is not None
+        )
+    fits = []
+    for relative in [False, True] if np.ptp(logs) > 0.5 else [False]:
+        if not relative and np.ptp(logs) > 4:
+            continue
+        kernels: list[Kernel] = tuned_kernels(design, values / norms[:, None, None, None] if relative else values)
+        fits += [_interpolated(expansion, logs, Smoother.of(design, kernel), relative) for kernel in kernels]
+    return min(fits, key=lambda fit: float(np.mean(sizes(fit.held_out - values) / norms)))
+
+
+def _interpolated(expansion: Expansion, logs: Array, smoother: Smoother, relative: bool) -> FittedRemainder:
+    values, log_scale, guessed = expansion.coefficients, None, np.zeros(len(logs))
+    if relative:
+        values = values / np.exp(logs)[:, None, None, None]
+        log_scale, guessed = smoother.interpolant(logs), logs - np.clip(smoother.misses(logs), -30, 30)
+    held_out = (values - smoother.misses(values)) * np.exp(guessed)[:, None, None, None]
+    remainder = Remainder(expansion.poles, expansion.mixing, smoother.interpolant(values))
+    return FittedRemainder(remainder, log_scale, held_out, smoother)

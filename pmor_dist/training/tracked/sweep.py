@@ -1,0 +1,21 @@
+"""The job of the default method."""
+
+from dataclasses import dataclass
+
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.loop import frequency_loop
+from pmor_dist.rational.sample import Oracle, Sample
+from pmor_dist.training.jobs import Job
+
+
+@dataclass(frozen=True)
+class Sweep(Job):
+    """A frequency loop to the given tolerance, which begins with the solves `start`."""
+
+    band: Band
+    real: bool
+    tolerance: float
+    start: tuple[complex, ...] = ()
+
+    def run(self, oracle: Oracle) -> Sample:
+        return frequency_loop(oracle, self.band, real=self.real, tolerance=self.tolerance, start=self.start)
