@@ -64,9 +64,8 @@ def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:
         try:
             (solved,) = Caller(solver, parameters, band, retries=0).solve([complex(band.line(0.52))])
         except SolveError as error:
-            raise PmorError(
-                f"the solver failed. {f'With {named(parameters)}. ' if parameters else ''}{error}"
-            ) from None
+            where = f" with {named(parameters)}" if parameters else ""
+            raise PmorError(f"the solver failed{where}. {error}") from None
     yield _shape(solved.solution.output.shape)
     yield "state", "not given (it would save solves)" if solved.solution.sketch is None else "given"
     yield "one solve", f"{duration(solved.seconds)}, after {duration(setting_up)} of setting up"

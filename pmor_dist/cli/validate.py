@@ -47,9 +47,8 @@ def _print(result: dict[str, Any]) -> None:
         ("solves", f"{result['solves']} ({result['new_solves']} in this call)"),
     ]
     if result["failed_points"]:
-        rows.append(
-            ("failed points", f"{result['failed_points']}: {result['failures'][0]['message'].splitlines()[-1]}")
-        )
+        cause = result["failures"][0]["message"].splitlines()[-1]
+        rows.append(("failed points", f"{result['failed_points']}: {cause}"))
     if result["reference_error"] > result["error"] / 3:
         rows.append(("note", f"the reference is itself good to {result['reference_error']:.1g} only, so this is rough"))
     print_rows(rows)

@@ -19,7 +19,7 @@ class UnknownKindError(ValueError):
 
 @dataclass(frozen=True)
 class Packed:
-    """`objects` describes each dataclass and array once, parts before wholes; `values` (n,) holds the arrays' numbers."""
+    """`objects` describes each dataclass and array once, parts before wholes; `values` (n,) holds their numbers."""
 
     objects: list[dict[str, Any]]
     values: Array

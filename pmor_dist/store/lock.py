@@ -42,14 +42,18 @@ def latest_call(run: Path) -> tuple[int, Json]:
     return 0, {}
 
 
+def _says_running(call: Json) -> bool:
+    return bool(call.get("status", {}).get("state") == "running")
+
+
 def is_alive(call: Json) -> bool:
     """Whether the call is still training, as far as can be told at once."""
-    if call.get("status", {}).get("state") != "running":
+    if not _says_running(call):
         return False
     owner = call["owner"]
     if owner["machine"] == _machine():
         return _is_running(owner["pid"], owner["birth"])
-    return time.time() - call["heartbeat"] < SILENCE_SECONDS
+    return time.time() - float(call["heartbeat"]) < SILENCE_SECONDS
 
 
 def add_call(run: Path, number: int, attributes: Json) -> bool:
@@ -132,7 +136,7 @@ class Lock:
 def _vacant(run: Path) -> tuple[int, Json]:
     """The latest call, once it is certain to have ended."""
     number, call = latest_call(run)
-    if call.get("status", {}).get("state") != "running":
+    if not _says_running(call):
         return number, call
     if is_alive(call) if call["owner"]["machine"] == _machine() else _beats(run, call):
         raise _refusal(run, call["owner"])
@@ -156,7 +160,7 @@ def _beats(run: Path, call: Json) -> bool:
     while time.monotonic() < deadline:
         time.sleep(HEARTBEAT_SECONDS / 10)
         if (now := latest_call(run)[1]) != call:
-            return now.get("status", {}).get("state") == "running"
+            return _says_running(now)
     return False
 
 
@@ -192,6 +196,6 @@ def _birth(pid: int) -> float | None:
         if process.status() == psutil.STATUS_ZOMBIE:
             return None
         # Linux counts from the boot, whose date moves whenever the clock is set.
-        return round(process.create_time() - (psutil.boot_time() if psutil.LINUX else 0), 2)
+        return float(process.create_time() - (psutil.boot_time() if psutil.LINUX else 0))
     except psutil.Error:
         return None

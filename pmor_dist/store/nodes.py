@@ -77,7 +77,8 @@ def read_node(folder: Path) -> Json | None:
 
 def read_attributes(folder: Path) -> Json:
     """A node's attributes; empty if it is missing or torn."""
-    return (read_node(folder) or {}).get("attributes", {})
+    attributes: Json = (read_node(folder) or {}).get("attributes", {})
+    return attributes
 
 
 def to_bytes(metadata: Json) -> bytes:
@@ -111,15 +112,19 @@ def array(shape: list[int], chunk: list[int], data_type: str, codecs: list[Any],
     }
 
 
+def _checksum(content: bytes) -> bytes:
+    return int(google_crc32c.value(content)).to_bytes(4, "little")
+
+
 def with_checksum(content: bytes) -> bytes:
     """Zarr's `crc32c` codec."""
-    return content + google_crc32c.value(content).to_bytes(4, "little")
+    return content + _checksum(content)
 
 
 def checked(chunk: bytes) -> bytes | None:
     """The content of a chunk, or None if its checksum is wrong."""
     content = chunk[:-4]
-    return content if len(chunk) > 4 and google_crc32c.value(content).to_bytes(4, "little") == chunk[-4:] else None
+    return content if len(chunk) > 4 and _checksum(content) == chunk[-4:] else None
 
 
 def children(folder: Path) -> list[str]:

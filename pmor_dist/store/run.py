@@ -52,7 +52,7 @@ def is_unused(run: Path) -> bool:
     """Whether a new run can be made at this path."""
     if not run.is_dir():
         return not run.exists()
-    return all(name.startswith(".") or name in _NOT_A_SIGN_OF_OTHER_USE for name in os.listdir(run))
+    return all(entry.name.startswith(".") or entry.name in _NOT_A_SIGN_OF_OTHER_USE for entry in run.iterdir())
 
 
 def create_run(path: str | os.PathLike[str]) -> Path:

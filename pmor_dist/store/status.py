@@ -39,7 +39,7 @@ def call_status(run: Path) -> Json:
     alive = is_alive(call)
     if not alive and latest_call(run) != (number, call):  # it ended in good order just now
         return call_status(run)
-    status = blank_status() | call.get("status", {})
+    status: Json = blank_status() | call.get("status", {})
     if not call or (status["state"] == "running" and not alive):
         solves = count_solves(run)
         new_solves = max(status["new_solves"] + solves - status["solves"], 0) if call else 0

@@ -74,9 +74,8 @@ def read_model(study: Study, run: Path) -> Prepared:
         if study.training.method == "classic":
             raise study.error("training.method", "the classic method chooses its own solves, so it needs a solver")
         designs = read_designs(study)
-        return Prepared(
-            study, run, Identity(study.box.names, designs.fingerprint), designs.traits, None, designs.sweeps
-        )
+        identity = Identity(study.box.names, designs.fingerprint)
+        return Prepared(study, run, identity, designs.traits, None, designs.sweeps)
     model = build_model(study)
     return Prepared(study, run, Identity(study.box.names, model.fingerprint()), model.traits(), model)
 

@@ -134,9 +134,7 @@ def _statistics(measurements: list[Measurement], box: Box, tolerance: float) -> 
 def _study_of(run: Path) -> Study:
     record = run_attributes(run).get("study")
     if not record:
-        raise InputError(
-            f"the study of {run} was built in code: pass it to pmor_dist.validate, or give one with --study"
-        )
+        raise InputError(f"the study of {run} was built in code: pass it to pmor_dist.validate, or use --study")
     for path in record["paths"]:
         if (found := Path(os.path.normpath(run.resolve() / path))).is_file():
             return load_study(found, record["overrides"])

@@ -1,7 +1,7 @@
 """The true error of a surrogate, at scattered points that training never used.
 
-At each point a frequency loop, far tighter than training's, gives the response over the whole band. A few direct solves,
-where it and the surrogate differ most, then test that reference itself.
+At each point a frequency loop, far tighter than training's, gives the response over the whole band. A few direct
+solves, where it and the surrogate differ most, then test that reference itself.
 """
 
 from dataclasses import dataclass, replace

@@ -34,7 +34,7 @@ class Workers:
 
     def __init__(self, cluster: Cluster, model: Model, setting: Setting, post: Callable[[Returned], None]) -> None:
         self.cluster, self._setting, self._post = cluster, setting, post
-        self.futures: dict[str, Future] = {}
+        self.futures: dict[str, Future[Report]] = {}
         self._numbers = itertools.count()
         self._last_attempts: dict[str, Json] = {}
         # Named after the run, so that it replaces the one that a killed training left on a cluster that lives on.
@@ -52,11 +52,11 @@ class Workers:
         self.futures[task.job.key] = future
         future.add_done_callback(lambda done: self._fetch(task, done))
 
-    def _fetch(self, task: Task, future: Future) -> None:
+    def _fetch(self, task: Task, future: "Future[Report]") -> None:
         # Dask runs all callbacks on one thread, and a result may be stuck on a worker whose solver holds the GIL.
         threading.Thread(target=self._deliver, args=(task, future), daemon=True).start()
 
-    def _deliver(self, task: Task, future: Future) -> None:
+    def _deliver(self, task: Task, future: "Future[Report]") -> None:
         try:
             self._post(Returned(task, future.result()))
         except BaseException as error:
