@@ -14,6 +14,7 @@ from pmor_dist.text.names import shortened, suggestion
 IDENTITY = "I"
 RESERVED = frozenset({"s", "pi", IDENTITY, *FUNCTIONS})
 MAX_POWER = 100
+MAX_EXPANDED_LENGTH = 200_000
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,12 @@ def _scaled(value: Scalar | _Sum, numerator: Scalar, denominator: Scalar, node: 
     def scaled(scalar: Scalar) -> Scalar:
         return _finite(combined("/", _finite(combined("*", numerator, scalar), node), denominator), node)
 
-    return scaled(value) if isinstance(value, Scalar) else {name: scaled(term) for name, term in value.items()}
+    if isinstance(value, Scalar):
+        return scaled(value)
+    factor = len(numerator.text) + len(denominator.text)
+    if sum(factor + len(term.text) for term in value.values()) > MAX_EXPANDED_LENGTH:
+        raise InputError(f"{_quoted(node)}, multiplied out, is beyond the limit of {MAX_EXPANDED_LENGTH} characters")
+    return {name: scaled(term) for name, term in value.items()}
 
 
 def _finite(scalar: Scalar, node: Node) -> Scalar:

@@ -47,8 +47,24 @@ def load_study(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> S
         raise InputError(_syntax_message(path, text, str(error))) from None
     if "\ufffd" in repr(tables):
         read_text(path, limit=MAX_SIZE)  # A legacy code page is harmless in comments only; this names the line.
-    for override in overrides:
-        _apply(override, tables)
+    if isinstance(model := tables.get("model"), dict) and isinstance(model.get("version"), float):
+        model["version"] = tomllib.loads(text, parse_float=str)["model"]["version"]  # 1.10 is not 1.1
+    overridden = [_apply(override, tables) for override in overrides]
+    try:
+        return _study(tables, path)
+    except InputError as error:
+        lines = str(error).split("\n")
+        raise InputError("\n".join(_with_origin(line, path, overridden) for line in lines)) from None
+
+
+def _with_origin(line: str, path: Path, overridden: list[str]) -> str:
+    """Nobody should search the file for a mistake that is on the command line."""
+    key, _, cause = line.removeprefix(f"{path}: ").partition(": ")
+    is_set = any(key == other or (other.startswith(f"{key}.") and "unknown key" in cause) for other in overridden)
+    return f"{path}: {key} (from --set): {cause}" if is_set else line
+
+
+def _study(tables: dict[str, Any], path: Path) -> Study:
     if unknown := [key for key in tables if key not in Study.known_keys()]:
         cause = unknown_key(UnknownKeyError(unknown[0], Study.known_keys()), PLACES)
         raise InputError(f"{path}: {shortened(unknown[0])}: {cause}")
@@ -67,7 +83,7 @@ def _parsed(text: str) -> dict[str, Any]:
 def _syntax_message(path: Path, text: str, error: str) -> str:
     place = re.fullmatch(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", error, re.DOTALL)
     if not place:
-        return f"{path}: {error}"
+        return f"{path}: {'a number has too many digits' if 'integer string conversion' in error else error}"
     lines = text.rstrip().split("\n")
     number = min(int(place[2] or len(lines)), len(lines))
     line = lines[number - 1][:300]
@@ -78,7 +94,8 @@ def _syntax_message(path: Path, text: str, error: str) -> str:
     return f"{path}, line {number}: is not valid TOML. {cause}\n    {shortened(line.strip(), 100)}"
 
 
-def _apply(override: str, tables: dict[str, Any]) -> None:
+def _apply(override: str, tables: dict[str, Any]) -> str:
+    """Returns the key that was set."""
     key, equals, value = override.partition("=")
     *parents, last = _key_parts(key)
     if not (equals and parents and last):
@@ -90,7 +107,9 @@ def _apply(override: str, tables: dict[str, Any]) -> None:
         table = table.setdefault(parent, {})
         if not isinstance(table, dict):
             raise InputError(f"--set {shortened(override)}: {'.'.join(parents[: depth + 1])} is not a table")
-    table[last] = _value(value)
+    key, parsed = ".".join([*parents, last]), _value(value)
+    table[last] = value.strip() if key == "model.version" and isinstance(parsed, float) else parsed
+    return key
 
 
 def _key_parts(key: str) -> list[str]:

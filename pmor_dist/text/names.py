@@ -20,7 +20,9 @@ def shortened(text: str, length: int = 60) -> str:
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known name that `name` is most likely a slip for."""
     folded = {candidate.casefold(): candidate for candidate in known}
-    matches = difflib.get_close_matches(name.casefold()[:200], folded, n=1, cutoff=cutoff)
+    name = name.casefold()[:200]
+    matches = difflib.get_close_matches(name, folded, n=1, cutoff=cutoff)
+    matches += [candidate for candidate in folded if len(name) > 2 and candidate.startswith(name)]
     return folded[matches[0]] if matches else None
 
 

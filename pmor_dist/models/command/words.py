@@ -10,6 +10,7 @@ from typing import Self
 
 from pmor_dist.errors import InputError
 from pmor_dist.models.command.templates import FREQUENCY_FIELDS, filled
+from pmor_dist.models.python_solver.sources import Sources
 from pmor_dist.text.names import find_file, suggestion
 
 REQUEST, REPLY = "{request}", "{reply}"
@@ -17,6 +18,8 @@ REQUEST, REPLY = "{request}", "{reply}"
 _PLACEHOLDER = re.compile(r"(?<!\{)\{(request|reply)\}|\{\{ *(request|reply) *\}\}")
 _OPTION = re.compile(r"--?[\w-]+=|")
 _SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".rb", ".js", ".lua", ".tcl", ".edp", ".jar")
+_OUTPUTS = (".log", ".out", ".raw")
+_OUTPUT_OPTIONS = ("-o", "-out", "--out", "-output", "--output", "-log", "--log")
 _SHELL_SYNTAX = ("<", ">", ">>", "2>", "2>&1", "|", "&&", "||")
 
 
@@ -39,12 +42,14 @@ class Command:
             _check_word(word)
             option = "" if place == 0 else next(_OPTION.finditer(word))[0]
             name = os.path.normpath(word.removeprefix(option).replace("\\", "/"))
-            if name in made:
+            # ./a.out is a program, also behind a launcher.
+            is_output = place and _is_output(name, option.rstrip("=") or words[place - 1]) and word[:2] != "./"
+            if name in made or is_output:
                 located.append(word if place else f"./{name}")
                 continue
             path = _input(name, folder) if place else _program(word, folder, runs_here=runs_here)
             if path and path.is_file():
-                files[name] = path
+                files |= {name: path} | _imported_by(path, name)
             elif path and is_inside(name):
                 folders[name], path = path, None  # It may as well be a subcommand, so the word stays.
             located.append(f"{option}{path}" if path else word)
@@ -77,6 +82,17 @@ def _check_word(word: str) -> None:
         raise InputError(
             f"unknown placeholder {word}. {suggestion(word, (REQUEST, REPLY))} A field has two braces: {{{name[0]}}}"
         )
+
+
+def _is_output(name: str, option: str) -> bool:
+    """A file of this name in the study's folder was left by a run by hand, and must not be written over."""
+    return name.lower().endswith(_OUTPUTS) or option in _OUTPUT_OPTIONS
+
+
+def _imported_by(path: Path, name: str) -> dict[str, Path]:
+    """The modules beside a Python script that it imports."""
+    neighbours = Sources.of_file(path).by_file_name() if path.suffix == ".py" else {}
+    return {str(Path(name).parent / other): file for other, file in neighbours.items() if file != path}
 
 
 def _program(word: str, folder: Path, *, runs_here: bool) -> Path | None:

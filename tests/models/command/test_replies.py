@@ -1,0 +1,124 @@
+"""Every format of reply, copied into place by a real program."""
+
+import io
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+from pmor_dist.models.protocol import SingularError, SolveError
+
+GHZ = 2e9j * math.pi
+Y = np.array([[1 + 2j, 3 + 4j], [5 + 6j, 7 - 8j]])
+
+
+def saved(write, *arrays, **named):
+    write(stream := io.BytesIO(), *arrays, **named)
+    return stream.getvalue()
+
+
+@pytest.fixture
+def replied(solver, folder):
+    def replied(name, content, frequencies=(2,), **keys):
+        (folder / "answer").write_bytes(content if isinstance(content, bytes) else content.encode())
+        running = solver(command=["cp", "answer", "{reply}"], reply=name, batch=len(frequencies), **keys)
+        return running.solve([GHZ * frequency for frequency in frequencies], {"a": 0})
+
+    return replied
+
+
+JSON = '{"real": [[1, 3], [5, 7]], "imag": [[2, 4], [6, -8]]}'
+HEADER = "re_1_1,im_1_1,re_1_2,im_1_2,re_2_1,im_2_1,re_2_2,im_2_2"
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("reply.json", JSON),
+        ("utf16.json", JSON.encode("utf-16")),
+        ("y.npy", saved(np.save, Y)),
+        ("sweep.npy", saved(np.save, Y[None])),
+        ("y.npz", saved(np.savez, y=Y, mesh=[1])),
+        ("only.npz", saved(np.savez, Y)),
+        ("parts.npz", saved(np.savez, real=Y.real, imag=Y.imag)),
+        ("out/header.csv", f"{HEADER}\n1,2,3,4,5,6,7,-8\n"),
+        ("sweep.csv", f"Results\nfrequency [MHz],{HEADER}\n1000,0,0,0,0,0,0,0,0\n2000,1,2,3,4,5,6,7,-8\n"),
+        ("pairs.csv", "1,2,3,4\n5,6,7,-8\n"),
+        ("german.csv", "1,0;2,0;3,0;4,0\r\n5,0;6,0;7,0;-8,0\r\n"),
+        ("fortran.dat", "# f, then pairs\n 2.0D0  1.0D0 2.0D0 3.0D0 4.0D0\n 2.0D0  5.0D0 6.0D0 7.0D0 -8.0D0\n"),
+        ("numpy.txt", saved(np.savetxt, Y)),
+        ("matlab.csv", "1+2i,3+4i\n5+6i,7-8i\n"),
+        ("net.s2p", "# MHz S RI R 50\n2000 1 2 5 6 3 4 7 -8\n"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value and "{" not in value else "",
+)
+def test_every_format_gives_the_same_output(name, content, replied):
+    np.testing.assert_array_equal(replied(name, content)[0].output, Y)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("reply.json", '{"real": [[[3]], [[1]]], "imag": [[[4]], [[2]]]}'),
+        ("y.npy", saved(np.save, np.array([3 + 4j, 1 + 2j]))),
+        ("sorted.csv", "f,re,im\n1,1,2\n3,3,4\n"),
+        ("ngspice.txt", " 3.000000e+00  3 4\n 1.000000e+00  1 2\n"),
+        ("net.s1p", "# GHz S RI\n1 1 2\n3 3 4\n"),
+    ],
+    ids=["json", "npy", "csv", "bare", "touchstone"],
+)
+def test_a_batch_comes_back_in_the_order_asked(name, content, replied):
+    assert [one.output.tolist() for one in replied(name, content, (3, 1))] == [[[3 + 4j]], [[1 + 2j]]]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("reply.json", '{"real": 1, "imag": 0, "state": {"real": [1, 2, 3], "imag": [0, 0, 1]}}'),
+        ("reply.npz", saved(np.savez, y=1, x=[1, 2, 3 + 1j])),
+    ],
+    ids=["json", "npz"],
+)
+def test_a_reply_may_hold_the_state(name, content, replied):
+    np.testing.assert_array_equal(replied(name, content)[0].sketch, [[1], [2], [3 + 1j]])
+
+
+def test_touchstone_is_converted_only_to_what_the_study_states(replied):
+    load = "# GHz S RI R 75\n2 0.2 0\n"  # 112.5 ohm
+    with pytest.raises(SolveError, match=r"Set model\.impedance"):
+        replied("load.s1p", load)
+    assert replied("load.s1p", load, impedance=50)[0].output[0, 0] == pytest.approx(62.5 / 162.5)
+    assert replied("load.s1p", load, network="Z")[0].output[0, 0] == pytest.approx(112.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("reply.json", '{"real": [1, 2]}', "must have the form"),
+        ("reply.json", '{"real": [1, 2], "imag": [1]}', '"real" has the shape (2,), but "imag" (1,)'),
+        ("reply.json", '{"real": [[1], [2, 3]], "imag": [[1], [2, 3]]}', "rows of one length"),
+        ("y.npy", pickle.dumps(Y), "not a whole NumPy file"),
+        ("y.npy", saved(np.save, np.array([{}])), "not a whole NumPy file"),
+        ("y.npy", saved(np.save, Y)[:-8], "not a whole NumPy file"),
+        ("y.npy", saved(np.save, np.zeros((3, 1, 1))), "first axis must hold"),
+        ("y.npz", saved(np.savez, a=1, b=2), "must hold the output as y"),
+        ("y.csv", "", "is empty"),
+        ("y.csv", "frequency,re,im\n2.5,1,2\n", "no row for the frequency 2"),
+        ("y.csv", "2e9,1,2\n", "a row is the frequency (2)"),
+        ("y.csv", "2,0.5\n", "pairs of a real and an imaginary part"),
+        ("y.csv", "1,,2\n", "neither a row of numbers"),
+        ("y.csv", "1,(2)\n", "neither a row of numbers"),
+        ("y.csv", "mag,phase\n1,2\n", "degrees or radians"),
+    ],
+    ids=range(15),
+)
+def test_a_wrong_reply_is_a_failed_solve(name, content, message, replied):
+    with pytest.raises(SolveError, match=f"^The reply {name}") as failure:
+        replied(name, content)
+    assert message in str(failure.value)
+
+
+def test_an_infinite_reply_means_a_singular_system(replied):
+    with pytest.raises(SingularError):
+        replied("reply.json", '{"real": 1, "imag": Infinity}')
