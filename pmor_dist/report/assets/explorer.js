@@ -1,0 +1,137 @@
+// The reader's choices, and the controls that make them.
+
+class Choice {
+  constructor(atlas) {
+    this.stops = atlas.stops;
+    this.middle = atlas.parameters.map(() => atlas.stops.steps / 2);
+    this.entries = range(Math.min(atlas.entries.length, 4)).reverse(); // the last is drawn on top
+    this.axis = 0;
+    this.reset();
+  }
+
+  reset() {
+    this.wished = [...this.middle];
+    this.steps = [...this.middle];
+    this.moved = []; // the parameters that have left the middle, the latest last
+  }
+
+  // Goes to the nearest point that the page holds.
+  move(axis, step) {
+    const { stride, together } = this.stops;
+    this.wished[axis] = step;
+    this.moved = [...this.moved.filter((other) => other !== axis), axis];
+    this.moved = this.moved.filter((other) => this.wished[other] !== this.middle[other]).slice(-together);
+    const unit = this.moved.length > 1 ? stride : 1;
+    this.steps = this.middle.map((middle, k) => (this.moved.includes(k) ? unit * Math.round(this.wished[k] / unit) : middle));
+  }
+
+  // The distance between this slider's stops, given where the others are.
+  strideOf(axis) {
+    return this.stops.together > 1 && this.moved.some((other) => other !== axis) ? this.stops.stride : 1;
+  }
+
+  toggle(entry) {
+    const others = this.entries.filter((other) => other !== entry);
+    this.entries = others.length && others.length < this.entries.length ? others : [...others, entry];
+  }
+}
+
+class Explorer {
+  constructor(atlas, along) {
+    const choice = new Choice(atlas);
+    Object.assign(this, { atlas, along, choice, bode: new Bode(atlas, choice) });
+    this.map = along.length ? new ResponseMap(atlas, choice) : null;
+    this.sliders = atlas.parameters.map((parameter, axis) => this.slider(parameter, axis));
+    this.buttons = atlas.entries.map((label, entry) => this.button(label, entry));
+    byId("reset").addEventListener("click", () => {
+      choice.reset();
+      this.drawPoint();
+    });
+    byId("along").append(...atlas.parameters.map((parameter) => html("option", {}, parameter.label)));
+    byId("along").addEventListener("change", (event) => {
+      choice.axis = event.target.selectedIndex;
+      this.drawAlong();
+    });
+    byId("response").hidden = byId("across").hidden = false;
+    byId("parameters").hidden = !along.length;
+    byId("chooser").hidden = along.length < 2;
+    byId("across").classList.toggle("alone", !along.length);
+    if (along.length > 1) byId("held").textContent = "The other parameters stay in the middle of their ranges.";
+  }
+
+  slider(parameter, axis) {
+    const input = html("input", { type: "range", min: 0, max: this.atlas.stops.steps, autocomplete: "off" });
+    const output = html("output");
+    const label = byId("sliders").appendChild(html("label", {}, html("span", {}, parameter.label), output, input));
+    input.id = label.htmlFor = `slider-${axis}`;
+    input.addEventListener("input", () => {
+      this.choice.move(axis, input.valueAsNumber);
+      this.drawPoint();
+    });
+    return { input, output, label };
+  }
+
+  button(label, entry) {
+    const button = html("button", { type: "button", style: `--colour: var(--${colourOf(entry)})` }, label);
+    button.addEventListener("click", () => {
+      this.choice.toggle(entry);
+      this.draw();
+    });
+    return byId("entries").appendChild(button);
+  }
+
+  draw() {
+    this.buttons.forEach((button, entry) => button.setAttribute("aria-pressed", this.choice.entries.includes(entry)));
+    if (this.map) this.drawAlong();
+    this.drawPoint();
+  }
+
+  drawAlong() {
+    const { choice } = this;
+    showCharts(this.along[choice.axis]);
+    this.map.draw((step) => {
+      choice.reset();
+      choice.move(choice.axis, step);
+      this.drawPoint();
+    });
+  }
+
+  drawPoint() {
+    const { atlas, choice } = this;
+    this.sliders.forEach(({ input, output, label }, axis) => {
+      const { values } = atlas.parameters[axis];
+      const value = values[choice.steps[axis]];
+      input.step = choice.strideOf(axis);
+      input.value = choice.steps[axis];
+      output.textContent = formatted(value, 6);
+      input.setAttribute("aria-valuetext", output.textContent);
+      label.classList.toggle("moved", choice.steps[axis] !== choice.middle[axis]);
+    });
+    this.bode.draw();
+    this.map?.mark();
+  }
+}
+
+function showCharts(charts) {
+  for (const [id, chart] of Object.entries(charts)) {
+    const series = chart.series.map((one) => ({ ...one, x: decoded(one.x, Float64Array), y: decoded(one.y, Float64Array) }));
+    showChart(byId(id), { ...chart, series });
+  }
+}
+
+function start() {
+  const data = JSON.parse(byId("data").textContent);
+  const explorer = data.atlas && new Explorer(new Atlas(data.atlas), data.along);
+  let width = 0;
+  const draw = () => {
+    if (width === document.body.clientWidth) return;
+    width = document.body.clientWidth;
+    showCharts(data.charts);
+    explorer?.draw();
+  };
+  draw();
+  draw(); // the plots may have brought a scroll bar
+  addEventListener("resize", draw);
+}
+
+start();

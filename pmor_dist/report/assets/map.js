@@ -1,0 +1,67 @@
+// The map of one entry's magnitude over frequency and one parameter.
+
+const RAMP = [[32, 18, 77], [52, 84, 150], [30, 150, 145], [130, 205, 85], [252, 235, 80]];
+const COLUMNS = 700;
+
+function shade(share) {
+  const place = clamp(share || 0, 0, 1) * (RAMP.length - 1);
+  const k = Math.min(Math.floor(place), RAMP.length - 2);
+  return RAMP[k].map((value, channel) => value + (place - k) * (RAMP[k + 1][channel] - value));
+}
+
+class ResponseMap {
+  constructor(atlas, choice) {
+    Object.assign(this, { atlas, choice });
+  }
+
+  // A row for each stop. A cell shows its highest value, so that no peak falls between two.
+  picture(axis, entry) {
+    const { atlas, choice } = this;
+    const rows = atlas.stops.steps + 1;
+    const levels = new Float64Array(rows * COLUMNS).fill(-Infinity);
+    for (let step = 0; step < rows; step++) {
+      const sheet = atlas.sheet(choice.middle.map((middle, k) => (k === axis ? step : middle)));
+      const frequencies = atlas.frequencies(sheet, atlas.frequency.limits, COLUMNS + 1);
+      atlas.curve(sheet, entry, frequencies).decibels.forEach((level, i) => {
+        const column = clamp(Math.floor(atlas.band.share(frequencies[i]) * COLUMNS), 0, COLUMNS - 1);
+        const cell = (rows - 1 - step) * COLUMNS + column;
+        levels[cell] = Math.max(levels[cell], level);
+      });
+    }
+    const [low, high] = limitsOf({}, [[quantile(levels, 0.02), quantile(levels, 0.999)]]);
+    const image = new ImageData(COLUMNS, rows);
+    levels.forEach((level, cell) => image.data.set([...shade((level - low) / (high - low)), 255], 4 * cell));
+    const canvas = html("canvas", { width: COLUMNS, height: rows });
+    canvas.getContext("2d").putImageData(image, 0, 0);
+    return { low, high, href: canvas.toDataURL() };
+  }
+
+  draw(onPick) {
+    const { atlas, choice } = this;
+    const [axis, entry, steps] = [choice.axis, choice.entries.at(-1), atlas.stops.steps];
+    const { low, high, href } = this.picture(axis, entry);
+    const ramp = html("i", { class: "ramp", style: `background: linear-gradient(90deg, ${RAMP.map((c) => `rgb(${c})`)})` });
+    const chart = {
+      title: `Map of the response: ${atlas.entries[entry]}`,
+      caption: "It shows the entry that was chosen last. Click to set the sliders.",
+      x: atlas.frequency,
+      y: atlas.parameters[axis],
+      series: [],
+    };
+    const legend = [html("span", {}, `${formatted(low, 3)} dB`, ramp, `${formatted(high, 3)} dB`)];
+    this.frame = showChart(byId("map"), chart, { height: 360, inset: [0, 0], legend });
+    const { area, width, depth, shares } = this.frame;
+    const row = depth / steps;
+    this.line = svg("path", { class: "here" });
+    area.append(svg("image", { href, y: -row / 2, width, height: depth + row, preserveAspectRatio: "none" }), this.line);
+    area.addEventListener("click", (event) => onPick(clamp(Math.round(shares(event)[1] * steps), 0, steps)));
+    this.mark();
+  }
+
+  // The line shows the Bode plot's point, if that lies on the map.
+  mark() {
+    const { axis, steps, moved } = this.choice;
+    const y = this.frame.y(this.atlas.parameters[axis].values[steps[axis]]);
+    this.line.setAttribute("d", moved.every((other) => other === axis) ? `M0 ${y}H${this.frame.width}` : "");
+  }
+}

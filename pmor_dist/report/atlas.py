@@ -1,0 +1,135 @@
+"""The response at every stop of the sliders, in a form that is small and that a page can sum.
+
+At each stop the resonances are kept as poles and residues, so peaks stay sharp at any zoom. The rest is smooth. It is
+kept by its values at fixed nodes, as a combination of a few functions that all stops share.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.pole_residue import PoleResidue, l2_norm
+from pmor_dist.report.excerpt import Excerpt
+from pmor_dist.report.stops import Stops
+
+_MOST_BYTES = 4e6
+_MOST_STOPS = 4000
+_MOST_WORK = 3e8  # values that the surrogate computes for all stops, which limits those of a large output
+_MOST_FUNCTIONS = 160
+_ACCURACY = 3e-5
+_NEAR = 0.3  # of the band: resonances further away count as smooth
+_PROBES = 12
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One stop: poles (k,), and the weights (k + r, entries) of the terms reach/(s − pole) and of r functions."""
+
+    poles: Array
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Atlas:
+    """`functions` (r, nodes) are known at the positions `nodes`. The weights count in multiples of `scale`."""
+
+    excerpt: Excerpt
+    stops: Stops
+    nodes: Array
+    functions: Array
+    scale: float
+    sheets: list[Sheet]
+
+    def response(self, stop: int, positions: Array) -> Array:
+        """What the page draws at these positions in the band: (positions, entries)."""
+        sheet, band = self.sheets[stop], self.excerpt.surrogate.band
+        smooth = _cubic(self.nodes, self.functions[: len(sheet.weights) - len(sheet.poles)].T, positions)
+        return np.asarray(self.scale * (np.hstack([_terms(band, sheet.poles, positions), smooth]) @ sheet.weights))
+
+    def deviation(self) -> float:
+        """The largest relative distance from the surrogate, measured between the nodes at stops spread over all."""
+        surrogate, indices, worst = self.excerpt.surrogate, self.stops.indices(), 0.0
+        for stop in np.unique(np.linspace(0, len(indices) - 1, 2 * _PROBES).astype(int)):
+            truth = self.excerpt.at(surrogate.box.from_cube(self.stops.to_cube(indices[stop])))
+            positions, weights = surrogate.band.quadrature(truth.poles, panels=101)
+            exact = truth(surrogate.band.line(positions))[..., 0]
+            worst = max(
+                worst, l2_norm(self.response(stop, positions) - exact, weights) / (l2_norm(exact, weights) or 1)
+            )
+        return worst
+
+
+def build_atlas(excerpt: Excerpt) -> Atlas:
+    surrogate = excerpt.surrogate
+    box = surrogate.box
+    probes = box.from_cube(np.random.default_rng(0).uniform(-1, 1, (_PROBES if box.dimension else 1, box.dimension)))
+    probed = [_split(excerpt, point) for point in probes]
+    packer = _Packer(surrogate.band, probed)
+    size = max([packer.pack(*split).weights.nbytes for split in probed])
+    terms = max(len(response.poles) + len(response.polynomial) for response, _ in probed)
+    work = terms * surrogate.shape[0] * surrogate.shape[1]
+    stops = Stops.within(box.dimension, int(min(_MOST_STOPS, _MOST_BYTES / (size + 1), _MOST_WORK / (work + 1))))
+    sheets = [packer.pack(*_split(excerpt, point)) for point in box.from_cube(stops.to_cube(stops.indices()))]
+    functions = (packer.basis * packer.typical).astype(np.complex64)
+    return Atlas(excerpt, stops, packer.nodes, functions, packer.scale, sheets)
+
+
+def _split(excerpt: Excerpt, point: Array) -> tuple[PoleResidue, Array]:
+    """The response, and which of its poles are resonances near the band."""
+    response, resonances = excerpt.at(point), excerpt.surrogate.poles(point)
+    gaps = np.abs(response.poles[:, None] - resonances).min(axis=1, initial=np.inf)
+    near = excerpt.surrogate.band.clearance(response.poles) < _NEAR
+    return response, near & (gaps <= 1e-9 * np.abs(response.poles))
+
+
+class _Packer:
+    """Turns responses into sheets, and adds a function to its `basis` whenever one needs it."""
+
+    def __init__(self, band: Band, probed: list[tuple[PoleResidue, Array]]) -> None:
+        self._band = band
+        smooth = np.unique(np.concatenate([response.poles[~sharp] for response, sharp in probed]))
+        self.nodes = np.r_[0, band.quadrature(smooth, panels=128)[0], 1]
+        sizes = np.hstack([np.abs(response(band.line(self.nodes))[..., 0]) for response, _ in probed])
+        self.scale = float(sizes.max()) or 1.0
+        # A Bode plot shows relative errors, so each node counts in proportion to the response that is usual there.
+        self.typical = np.maximum(np.median(sizes, axis=1) / self.scale, 1e-9)
+        self.basis = np.zeros((0, len(self.nodes)), complex)
+
+    def pack(self, response: PoleResidue, sharp: Array) -> Sheet:
+        poles = response.poles[sharp]
+        values = response(self._band.line(self.nodes))[..., 0] / self.scale
+        residues = (response.residues[sharp, :, 0] / reach(self._band) / self.scale).astype("c8")
+        rest = (values - _terms(self._band, poles, self.nodes) @ residues).T / self.typical
+        usual = np.median(np.abs(values.T) / self.typical, axis=1, keepdims=True)
+        self._extend(rest / np.maximum(usual, 1e-6 * usual.max() + 1e-30))
+        return Sheet(poles, np.vstack([residues, self.basis.conj() @ rest.T]).astype(np.complex64))
+
+    def _extend(self, rows: Array) -> None:
+        allowed = _ACCURACY * np.sqrt(len(self.nodes))
+        for _ in range(2):  # the second pass restores the orthogonality that round-off costs
+            rows = rows - (rows @ self.basis.conj().T) @ self.basis
+            if np.linalg.norm(rows, axis=1).max() <= allowed:
+                return
+        _, sigma, directions = np.linalg.svd(rows, full_matrices=False)
+        self.basis = np.vstack([self.basis, directions[sigma > allowed / 2]])[:_MOST_FUNCTIONS]
+
+
+def reach(band: Band) -> float:
+    """The size of s. Dividing by it, and by `scale`, keeps the weights within the range of single precision."""
+    return float(np.abs(band.line([0, 1])).max())
+
+
+def _terms(band: Band, poles: Array, positions: Array) -> Array:
+    return np.asarray(reach(band) / (band.line(positions)[:, None] - poles))
+
+
+def _cubic(nodes: Array, values: Array, positions: Array) -> Array:
+    """Values (nodes, r) at other positions, by the cubic through the four nodes around each."""
+    around = np.clip(np.searchsorted(nodes, positions) - 2, 0, len(nodes) - 4)[:, None] + np.arange(4)
+    t, weights = nodes[around], np.ones(around.shape)
+    for shift in (1, 2, 3):
+        other = np.roll(t, shift, axis=1)
+        weights *= (positions[:, None] - other) / (t - other)
+    return np.asarray(np.einsum("pk,pkr->pr", weights, values[around]))

@@ -1,0 +1,117 @@
+"""The report as one HTML page that needs no network. All its words are set here; its script only draws."""
+
+import base64
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from html import escape
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+from pmor_dist.report.atlas import Atlas, build_atlas
+from pmor_dist.report.excerpt import Excerpt
+from pmor_dist.report.payload import payload
+from pmor_dist.report.words import counted, duration, percent, trust
+from pmor_dist.surrogate.model import Surrogate
+
+_ALL_ENTRIES_UP_TO = 36
+_ENTRIES_OF_MANY = 16
+_SCRIPTS = ("chart.js", "atlas.js", "bode.js", "map.js", "explorer.js")
+
+
+def page(title: str, summary: Mapping[str, Any], surrogate: Surrogate | None) -> str:
+    """A run that has no surrogate still has its state, its failures and its time."""
+    atlas = None
+    if surrogate:
+        few = surrogate.shape[0] * surrogate.shape[1] <= _ALL_ENTRIES_UP_TO
+        atlas = build_atlas(Excerpt.of(surrogate, _ALL_ENTRIES_UP_TO if few else _ENTRIES_OF_MANY))
+    verdict = trust(summary, surrogate)
+    script = "\n".join(map(_asset, _SCRIPTS))
+    return Template(_asset("page.html")).substitute(
+        title=escape(title),
+        level=verdict.level,
+        verdict=escape(verdict.sentence),
+        facts="".join(
+            f"<div><dt>{name}</dt><dd>{escape(text)}</dd></div>" for name, text in _facts(summary, surrogate)
+        ),
+        notes="".join(f"<li>{escape(note)}</li>" for note in _notes(summary)),
+        stops=escape(_about_stops(atlas)) if atlas else "",
+        curves=escape(_about_curves(atlas)) if atlas else "",
+        failures=_failures(summary),
+        style=_asset("page.css"),
+        data=payload(summary, atlas),
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("pmor_dist.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _facts(summary: Mapping[str, Any], surrogate: Surrogate | None) -> Iterator[tuple[str, str]]:
+    yield "State", str(summary.get("state"))
+    for name, key in [("Error estimate", "error_estimate"), ("Tolerance", "tolerance")]:
+        yield name, "unknown" if summary.get(key) is None else percent(summary[key])
+    for name, key in [("Samples", "samples"), ("Solves", "solves"), ("Failed points", "failed_samples")]:
+        yield name, f"{summary.get(key, 0):,}"
+    yield "Time", duration(summary.get("seconds", {}).get("wall") or 0)
+    if summary.get("method"):
+        yield "Method", str(summary["method"])
+    if surrogate:
+        yield "Outputs × inputs", "{:,} × {:,}".format(*surrogate.shape)
+
+
+def _notes(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield from map(str, summary.get("notes", []))
+    if suggested := summary.get("suggested"):
+        yield "Designs to simulate next: " + "; ".join(map(_named, suggested)) + "."
+
+
+def _named(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
+
+
+def _about_stops(atlas: Atlas) -> str:
+    stops = atlas.stops
+    text = (
+        f"The sliders stop at {len(atlas.sheets):,} points that this page holds; nothing is interpolated between them."
+    )
+    if stops.stride > 1:
+        text += f" A slider has {stops.steps + 1} stops alone, and {stops.steps // stops.stride + 1} with others moved."
+    if stops.together < stops.dimension:
+        text += f" Only {stops.together} can leave the middle at a time: the one moved longest ago returns there."
+    return text
+
+
+def _about_curves(atlas: Atlas) -> str:
+    surrogate = atlas.excerpt.surrogate
+    band, shown, total = surrogate.band, len(atlas.excerpt.entries), surrogate.shape[0] * surrogate.shape[1]
+    text = (
+        f"The curves are a compressed copy, measured to be within {max(atlas.deviation(), 1e-7):.0e} of the surrogate."
+    )
+    if band.offset or band.relative_offset:
+        offset = f"{band.offset:.3g}" if band.offset else f"{percent(band.relative_offset)} of the frequency"
+        text += f" They are drawn where the error is measured: at an offset of {offset} from the band."
+    if shown < total:
+        text += f" Of {total:,} entries the page holds {shown}: the strongest, and those least like it and each other."
+    return text
+
+
+def _failures(summary: Mapping[str, Any]) -> str:
+    """The failed points, gathered by the last line of their message."""
+    failures, count = summary.get("failures", []), summary.get("failed_samples", 0)
+    if not failures and not count:
+        return '<p class="caption">No point failed.</p>'
+    causes = defaultdict(list)
+    for failure in failures:
+        causes[(failure["message"].strip().splitlines() or ["no message"])[-1]].append(failure)
+    listed = f" The first {len(failures)} are listed." if len(failures) < count else ""
+    html = f'<p class="caption">The solver failed at {counted(max(count, len(failures)), "point")}.{listed}</p>'
+    for cause, group in causes.items():
+        html += f"<details><summary><b>{len(group)} ×</b> {escape(cause[:300])}</summary>"
+        for failure in group:
+            html += f"<h4>{escape(_named(failure['parameters']))}</h4><pre>{escape(failure['message'][-5000:])}</pre>"
+        html += "</details>"
+    return html

@@ -1,0 +1,203 @@
+"""The page, as `pmor-dist report` writes it and as a reader works it in Chromium."""
+
+import base64
+import io
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from pmor_dist.cli.report import command
+from pmor_dist.rational.band import Band
+from pmor_dist.report import atlas
+from pmor_dist.store import create_run, write_archive
+from tests.support.browser import open_browser
+from tests.support.handmade import fixed_response, oscillators, with_summary
+
+pytestmark = pytest.mark.browser
+selenium = pytest.importorskip("selenium.webdriver")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with open_browser() as opened:
+        yield opened
+
+
+class Reader:
+    def __init__(self, browser, folder):
+        self.browser, self.folder = browser, folder
+
+    def open(self, surrogate, name="model"):
+        write_archive(surrogate, self.folder / f"{name}.zip")
+        self.open_run(self.folder / f"{name}.zip")
+
+    def open_run(self, run):
+        CliRunner().invoke(command, [str(run)], catch_exceptions=False)
+        self.browser.get(run.with_suffix(".html").as_uri())
+
+    def all(self, selector):
+        return self.browser.find_elements("css selector", selector)
+
+    def texts(self, selector):
+        script = "return [...document.querySelectorAll(arguments[0])].map(node => node.textContent)"
+        return self.browser.execute_script(script, selector)
+
+    def press(self, slider, *keys):
+        self.all("#sliders input")[slider].send_keys(*(getattr(selenium.Keys, key) for key in keys))
+
+    def mouse(self, selector, x=0, y=0):
+        element = self.all(selector)[0]
+        self.browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", element)
+        return selenium.ActionChains(self.browser, duration=0).move_to_element_with_offset(element, x, y)
+
+    @property
+    def point(self):
+        return [float(text) for text in self.texts("#sliders output")]
+
+    def curve(self, plot, label, log=False):
+        """A line's coordinates, read off the drawing by the ticks of its axes."""
+        outline = self.all(f'#{plot} .area .mark:not(.faint)[data-label="{label}"]')[0].get_attribute("d")
+        pixels = np.array(re.findall(r"[ML](\S+) ([^ML]+)", outline), dtype=float).T
+        area, values = self.all(f"#{plot} .area")[0], []
+        for name, row, is_log in zip("xy", pixels, (log, False), strict=True):
+            ticks = self.all(f"#{plot} .{name}-tick")
+            at = [float(tick.get_attribute(name)) - float(area.get_attribute(name)) for tick in (ticks[0], ticks[-1])]
+            ends = [float(tick.get_attribute("textContent")) for tick in (ticks[0], ticks[-1])]
+            value = np.polyval(np.polyfit(at, np.log(ends) if is_log else ends, 1), row)
+            values.append(np.exp(value) if is_log else value)
+        return values
+
+    def check_curves(self, surrogate, label="out 1, in 2", entry=(0, 1)):
+        band = surrogate.band
+        f, decibels = self.curve("magnitude", label, band.log)
+        degrees = self.curve("phase", label, band.log)[1]
+        f = np.clip(f, band.low, band.high)
+        f = f + (-1j if band.oscillatory else 1j) * (band.offset + band.relative_offset * f)
+        exact = surrogate(f, self.point)[:, *entry]
+        assert len(f) > 900
+        assert np.abs(10 ** (decibels / 20) * np.exp(1j * np.radians(degrees)) / exact - 1).max() < 0.02
+
+
+@pytest.fixture
+def reader(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(atlas, "_MOST_STOPS", 150)
+    yield Reader(browser, tmp_path)
+    assert browser.get_log("browser") == []  # no error, and no request that the page's policy had to block
+
+
+def test_sliders_move_a_bode_plot_that_is_the_surrogate(reader):
+    surrogate = oscillators()
+    reader.open(surrogate)
+    assert reader.texts("#verdict")[0].startswith("This surrogate can be trusted to 1 %")
+    assert reader.point == [2, 2]
+    reader.check_curves(surrogate)
+    reader.press(0, "HOME", "RIGHT")
+    assert 1 < reader.point[0] < 1.2
+    reader.check_curves(surrogate)
+    reader.press(1, "END", "LEFT")
+    assert reader.point[0] < 1.3 and 3 < reader.point[1] < 4
+    reader.all("#entries button")[5].click()
+    reader.check_curves(surrogate, "out 2, in 3", (1, 2))
+    reader.all("#reset")[0].click()
+    assert reader.point == [2, 2]
+
+
+@pytest.mark.parametrize(
+    "band", [Band(1e-2, 1e2, "GHz", log=True, relative_offset=0.005), Band(10, 50, "none", offset=0.2)], ids=repr
+)
+def test_without_damping_the_curves_lie_at_the_offset(reader, band):
+    surrogate = oscillators(band=band, names=["a"], damping=0, real=False)
+    reader.open(surrogate)
+    reader.press(0, "END")
+    reader.check_curves(surrogate)
+    assert "at an offset of" in reader.texts("#bode figcaption")[0]
+
+
+def test_pointing_reads_values_and_dragging_zooms(reader):
+    surrogate = oscillators(names=())
+    reader.open(surrogate)
+    assert not reader.all("#parameters")[0].is_displayed()
+    reader.mouse("#magnitude", 40).perform()
+    f = float(reader.texts("#readout b")[0].removesuffix(" MHz"))
+    decibels = float(re.search(r"out 1, in 1: (\S+) dB", reader.texts("#readout")[0])[1])
+    assert decibels == pytest.approx(20 * np.log10(abs(surrogate(f)[0, 0, 0])), abs=0.02)
+    reader.mouse("#magnitude", 40).click_and_hold().move_by_offset(80, 0).release().perform()
+    shown = reader.curve("magnitude", "out 1, in 1")[0]
+    assert shown[0] == pytest.approx(f, abs=0.02) and shown[-1] < f + 1
+    reader.check_curves(surrogate)
+    reader.all("#unzoom")[0].click()
+    assert reader.curve("magnitude", "out 1, in 1")[0][-1] == pytest.approx(9, abs=1e-3)
+
+
+def test_the_map_is_brightest_on_the_resonance_and_sets_the_sliders(reader):
+    image_module = pytest.importorskip("PIL.Image")
+    surrogate = oscillators((1, 1), modes=1, damping=1e-4)
+    reader.open(surrogate)
+    reader.all("#along option")[1].click()
+    picture = base64.b64decode(reader.all("#map image")[0].get_dom_attribute("href").partition(",")[2])
+    green = np.asarray(image_module.open(io.BytesIO(picture)))[..., 1]
+    for row, gap in [(0, 4), (-1, 1)]:
+        resonance = surrogate.poles([2, gap]).imag.max() / (2e6 * np.pi)
+        assert 1 + 8 * green[row].argmax() / green.shape[1] == pytest.approx(resonance, abs=0.025)
+    reader.mouse("#map .plot", 0, -120).click().perform()
+    assert reader.point[0] == 2 and reader.point[1] > 2.8
+
+
+def test_of_many_parameters_the_latest_two_stay_moved(reader, monkeypatch):
+    monkeypatch.setattr(atlas, "_MOST_STOPS", 400)
+    surrogate = oscillators(names=list("abcdef"))
+    reader.open(surrogate)
+    middle = reader.point
+    for slider in (0, 5, 2):
+        reader.press(slider, "HOME")
+    assert reader.point == [middle[0], middle[1], 1, middle[3], middle[4], 1]
+    reader.check_curves(surrogate)
+    assert "Only 2 can leave the middle" in reader.texts("#parameters .caption")[0]
+    assert reader.texts("#coverage .y-tick") == list("abcdef")
+
+
+def test_it_shows_the_training(reader):
+    surrogate = oscillators(names=["a"])
+    synthetic = surrogate.record.synthetic.copy()
+    synthetic[1, :2] = True
+    reader.open(replace(surrogate, record=replace(surrogate.record, synthetic=synthetic)))
+    for label, mark, count in [("synthetic", "ring", 2), ("real: from solves", "dot", 10)]:
+        assert reader.all(f'#poles .area .{mark}[data-label="{label}"]')[0].get_attribute("d").count("M") == count
+    assert sum(mark.get_attribute("d").count("M") for mark in reader.all("#samples .area .dot")) == 3
+    np.testing.assert_allclose(reader.curve("error", "estimate")[0], [12, 37], atol=0.01)
+    assert "75 s on the clock" in reader.texts("#time figcaption")[0]
+
+
+def test_names_and_messages_stay_text(reader):
+    name = '</script><img src=x onerror="document.title=1"> $data &amp;'
+    message = "Traceback\n<!--<script>\nValueError: <b>mesh</b>"
+    surrogate = with_summary(
+        oscillators(names=[name, "<i>"]),
+        state="limit",
+        reason="<u>spent</u>",
+        notes=["<s>note</s>"],
+        failed_samples=2,
+        failures=[{"parameters": {name: 1.5, "<i>": gap}, "message": message} for gap in (1, 2)],
+    )
+    reader.open(surrogate, "<em>&")
+    assert reader.all("img, u, s, em, summary b ~ b, pre *") == []
+    assert reader.browser.title.startswith("<em>&.zip")
+    assert reader.texts("#sliders span") == reader.texts("#along option") == [name, "<i>"]
+    assert reader.texts("#failures summary") == ["2 × ValueError: <b>mesh</b>"]
+    assert reader.texts("#failures pre") == [message] * 2
+    assert "<u>spent</u>" in reader.texts("#verdict")[0]
+
+
+@pytest.mark.parametrize("constant", [0, 1])
+def test_a_response_that_is_a_constant(reader, constant):
+    reader.open(fixed_response(Band(0, 2), [], np.zeros((0, 1, 1)), [[constant]]))
+    assert "no resonances" in reader.texts("#plane figcaption")[0]
+
+
+def test_a_run_without_a_surrogate_says_so(reader):
+    reader.open_run(create_run(reader.folder / "empty.run"))
+    assert reader.texts("#verdict")[0].startswith("There is no surrogate")
+    assert not reader.all("#response")[0].is_displayed()
