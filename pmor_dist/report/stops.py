@@ -32,7 +32,7 @@ class Stops:
         d = max(dimension, 1)
         for together, coarse in itertools.product(range(min(d, 6), 1, -1), _COARSE_STEPS):
             spare = count - sum(math.comb(d, moved) * coarse**moved for moved in range(2, together + 1))
-            if spare >= d * max(coarse, min(60, count // (4 * d))):
+            if spare >= d * max(coarse, min(60, count // (6 * d))):
                 stride = min(spare // d, _MOST_STEPS // 2) // coarse
                 return cls(dimension, coarse * stride, stride, together)
         return cls(dimension, max(min(count // d // 2 * 2, _MOST_STEPS), _FEWEST_STEPS), 1, 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from pmor_dist.surrogate.model import Surrogate
+from pmor_dist.training.progress import counted
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,3 @@ def trust(summary: Mapping[str, Any], surrogate: Surrogate | None) -> Trust:
 
 def percent(share: float) -> str:
     return f"{float(f'{100 * share:.3g}'):g} %" if share >= 1e-4 else f"{share:.2g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def duration(seconds: float) -> str:
-    for unit, size, least in [("days", 86400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1)]:
-        if seconds >= least * size:
-            return f"{seconds / size:.3g} {unit}"
-    return f"{round(1e3 * seconds, 3):.3g} ms"

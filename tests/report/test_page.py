@@ -168,7 +168,7 @@ def test_it_shows_the_training(reader):
         assert reader.all(f'#poles .area .{mark}[data-label="{label}"]')[0].get_attribute("d").count("M") == count
     assert sum(mark.get_attribute("d").count("M") for mark in reader.all("#samples .area .dot")) == 3
     np.testing.assert_allclose(reader.curve("error", "estimate")[0], [12, 37], atol=0.01)
-    assert "75 s on the clock" in reader.texts("#time figcaption")[0]
+    assert "1 min 15 s on the clock" in reader.texts("#time figcaption")[0]
 
 
 def test_names_and_messages_stay_text(reader):
