@@ -145,8 +145,6 @@ class Study(Table):
 
     @model_validator(mode="after")
     def _check_classic(self) -> Self:
-        if self.training.method == "classic" and self.model.kind == "data":
-            raise BadKeyError("training.method", 'the classic method needs a solver, and the kind "data" has none')
         self.classic.check_against(self.band, self.box)
         return self
 

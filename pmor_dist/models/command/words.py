@@ -37,7 +37,9 @@ class Command:
     @classmethod
     def of(cls, words: tuple[str, ...], folder: Path, made: Collection[str], *, runs_here: bool) -> Self:
         """`made` lists the files of the scratch folder, which hide the user's of the same name."""
-        located, files, folders = [], {}, {}
+        located: list[str] = []
+        files: dict[str, Path] = {}
+        folders: dict[str, Path] = {}
         for place, word in enumerate(words):
             _check_word(word)
             option = "" if place == 0 else next(_OPTION.finditer(word))[0]
