@@ -20,7 +20,7 @@ demo: .venv/has-all
 test: develop
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=8 --dist=worksteal $(PYTEST_ARGS)
 
-# Needs root, and the packages that tests/support/with-slurm names.
+# Needs root, and the packages that tests/support/with-slurm names. One test at a time, as they share a queue.
 test-slurm: develop
 	tests/support/with-slurm $(BIN)/python -m pytest -m slurm $(PYTEST_ARGS)
 

@@ -6,7 +6,8 @@ checkout=$1 environment=$2
 
 export DEBIAN_FRONTEND=noninteractive
 apt-get update -qq
-apt-get install -qq --yes --no-install-recommends gcc libc6-dev libmumps-dev openmpi-bin >/dev/null
+apt-get install -qq --yes --no-install-recommends gcc libc6-dev libmumps-dev openmpi-bin \
+  libopenblas0-pthread >/dev/null # with the reference BLAS, MUMPS is several times slower
 
 # Not the extra `mpich`: Debian's MUMPS is linked against Open MPI.
 python3 -m venv "$environment"

@@ -1,11 +1,13 @@
 """A Dask scheduler of our own, on a thread of this process."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask
+from dask.typing import Key
 from distributed import Client, Scheduler
 from distributed.scheduler import TaskState, WorkerState
 from distributed.utils import LoopRunner, silence_logging_cmgr
@@ -21,7 +23,7 @@ _CONFIGURATION = {
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.idle-timeout": None,
     "distributed.scheduler.no-workers-timeout": None,
-    "distributed.scheduler.allowed-failures": 3,
+    "distributed.scheduler.allowed-failures": 1,  # then the runner decides, by the study's `retries`
     "distributed.scheduler.contact-address": None,
     "distributed.worker.use-file-locking": False,
 }
@@ -33,6 +35,8 @@ class PrivateScheduler(Scheduler):
 
     def __init__(self, *, dashboard: bool, **options: Any) -> None:
         self._serves_http = dashboard
+        self._pardoned: set[str] = set()
+        self._dropped: defaultdict[str, set[Key]] = defaultdict(set)
         with dask.config.set(_CONFIGURATION | ({} if dashboard else {"distributed.scheduler.http.routes": []})):
             # The timeout is for fetching a result from a worker whose next solve holds the GIL.
             super().__init__(dashboard=dashboard, dashboard_address="127.0.0.1:8787", timeout=_A_YEAR, **options)
@@ -50,6 +54,22 @@ class PrivateScheduler(Scheduler):
         working = [_job_of(worker) for worker in self.workers.values() if worker.processing]
         busy = dict.fromkeys(map(_job_of, self.workers.values()), False) | dict.fromkeys(working, True)
         return busy, len(working) + len(self.queued) + len(self.unrunnable)
+
+    async def remove_worker(self, address: str, *, expected: bool = False, **options: Any) -> Any:
+        if not expected and (worker := self.workers.get(address)):
+            expected = _job_of(worker) in self._pardoned
+            if not expected:
+                self._dropped[_job_of(worker)] |= {task.key for task in worker.processing}
+        return await super().remove_worker(address, expected=expected, **options)
+
+    async def pardon(self, job: str) -> None:
+        """Hold the end of this job's workers, past or to come, against none of their tasks.
+
+        Dask takes each such end for a crash of the solver, yet one frequency loop can outlast any number of jobs.
+        """
+        self._pardoned.add(job)
+        for key in self._dropped.pop(job, set()) & self.tasks.keys():
+            self.tasks[key].suspicious = max(self.tasks[key].suspicious - 1, 0)
 
 
 def _job_of(worker: WorkerState) -> str:

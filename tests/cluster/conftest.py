@@ -3,6 +3,7 @@ import uuid
 import pytest
 
 from pmor_dist.study import Study
+from tests.support.oscillator import Oscillator
 from tests.support.processes import MARK, wait_until
 from tests.support.slurm import queued_jobs, slurm
 
@@ -31,3 +32,16 @@ def queue():
         wait_until(lambda: not queued_jobs(), 60)
     finally:
         slurm("scancel", "--me")
+
+
+@pytest.fixture
+def oscillator(tmp_path):
+    return Oscillator(tmp_path / "it's 100% $HOME é")
+
+
+@pytest.fixture(scope="session")
+def local_responses(tmp_path_factory):
+    """What the oscillator's surrogate gives when it is trained on this machine."""
+    oscillator = Oscillator(tmp_path_factory.mktemp("local"))
+    oscillator.call("train", "--workers=1")
+    return pytest.approx(oscillator.responses(), rel=1e-9)

@@ -54,16 +54,18 @@ def test_it_grows_and_shrinks_with_the_work(study_with, tmp_path, monkeypatch):
     assert [path.suffix for path in (tmp_path / "logs").iterdir()] == [".log"] * 2  # no credentials
 
 
-def test_a_job_is_replaced_before_its_wall_time(study_with, tmp_path, monkeypatch):
+def test_a_task_outlasts_jobs_that_are_cancelled_or_grow_old(study_with, tmp_path, monkeypatch):
     monkeypatch.setattr(pool, "_LONGEST_PAUSE", 1.0)
     with open_cluster(study_with(kind="slurm", workers=1, walltime="10:00:00"), tmp_path) as cluster:
         future = cluster.client.submit(long_task(tmp_path))
-        [old] = wait_until(lambda: visited(tmp_path))
-        slurm("scontrol", "update", f"JobId={old}", "TimeLimit=10")  # as if nearly ten hours had passed
+        slurm("scancel", *wait_until(lambda: visited(tmp_path)))
         wait_until(lambda: len(visited(tmp_path)) == 2)
+        old = visited(tmp_path)[1]
+        slurm("scontrol", "update", f"JobId={old}", "TimeLimit=10")  # as if nearly ten hours had passed
+        wait_until(lambda: len(visited(tmp_path)) == 3 or future.done())
         wait_until(lambda: job_field(old, "State") == "CANCELLED")
         (tmp_path / "go").touch()
-        assert future.result(timeout=180) == visited(tmp_path)[1]
+        assert future.result(timeout=180) == visited(tmp_path)[2]
         cluster.check()
 
 

@@ -12,7 +12,7 @@ from pmor_dist.errors import InputError, PmorError
 _ENDED = re.compile("BOOT_FAIL|CANCELLED|COMPLETED|DEADLINE|FAILED|FORGOTTEN|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT")
 # Reasons for which a job waits until somebody changes it, or the cluster.
 _STUCK = re.compile(
-    r"Partition|Invalid|BadConstraints|NotAllowed|NeverSatisfied|JobHeld|JobHold|held"
+    r"Partition(?!Down)|Invalid|BadConstraints|NotAllowed|NeverSatisfied|JobHeld|JobHold|held"
     r"|Max\w*Per(Job|Node)|MaxMemPerLimit|QOSMin"
 )
 # A job inherits its submitter's environment, where these describe the submitter's own allocation.

@@ -114,6 +114,8 @@ class Pool:
                 job.started, job.deadline = min(job.started, now), now + job.record.seconds_left
             if job.record.ended or job.record.state == "COMPLETING":
                 del self._jobs[id_]
+                if job.record.state != "OUT_OF_MEMORY":
+                    self.client.sync(self._scheduler.pardon, id_)
                 if not job.joined:
                     self._fail(f"job {id_} ended ({job.record}) before its worker joined. {self._log_of(id_)}")
             elif not job.joined and now - job.started > JOIN_SECONDS:
@@ -164,6 +166,7 @@ class Pool:
 
     def _cancel(self, ids: list[str]) -> None:
         for id_ in ids:
+            self.client.sync(self._scheduler.pardon, id_)
             del self._jobs[id_]
         if ids:
             with suppress(PmorError):  # the end of the run cancels all by name

@@ -1,0 +1,23 @@
+"""A damped oscillator that notes where each solve ran. The tests copy it into a study's folder.
+
+A file `hold` there makes every solve from the tenth on wait until it is gone.
+"""
+
+import json
+import os
+import time
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+
+
+def solve(s, p, comm=None):
+    here = os.environ.get("SLURMD_NODENAME")
+    nodes = comm.gather(here) if comm else [here]
+    if nodes:
+        log = FOLDER / "calls.jsonl"
+        with log.open("a") as file:
+            file.write(json.dumps({"at": [str(s), p], "job": os.environ.get("SLURM_JOB_ID"), "nodes": nodes}) + "\n")
+        while (FOLDER / "hold").exists() and len(log.read_text().splitlines()) >= 10:
+            time.sleep(0.1)
+    return 1 / (s**2 + 0.3 * s + p["k"])
