@@ -48,10 +48,11 @@ def _line_matrices(grid: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
 
 
 def _hat_values(grid: Array, position: float) -> Array:
-    return np.maximum(1 - np.abs(position - grid) / grid[1], 0)
+    return np.maximum(1 - np.abs(position - grid) / float(grid[1]), 0)
 
 
 def _hat_integrals(grid: Array, low: float, high: float) -> Array:
     t = np.clip((np.array([[low], [high]]) - grid) / grid[1], -1, 1)
     primitive = t - t * np.abs(t) / 2
-    return grid[1] * (primitive[1] - primitive[0])
+    integrals: Array = grid[1] * (primitive[1] - primitive[0])
+    return integrals

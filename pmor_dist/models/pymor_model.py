@@ -12,18 +12,12 @@ from pmor_dist.models.python_solver.target import Target
 from pmor_dist.study import PymorSpec, Study
 from pmor_dist.surrogate.record import Traits
 
-_OLDEST = 2025  # from here on, the vectors of an array are its columns
-
 
 class PymorModel:
     @staticmethod
     def from_study(study: Study) -> PythonModel:
-        import pymor
-
         assert isinstance(study.model, PymorSpec)
         model = study.model.model
-        if int(pymor.__version__.partition(".")[0]) < _OLDEST:
-            raise study.error("model", f"needs pyMOR {_OLDEST}.1 or later, not {pymor.__version__}")
         if not hasattr(getattr(model, "transfer_function", model), "eval_tf"):
             raise study.error("model", f"a {type(model).__name__} has no transfer function. Wrap it in solve(s, p)")
         if model.sampling_time:
@@ -39,7 +33,7 @@ class PymorModel:
             raise study.error("parameters", f"must be those of the pyMOR model: {', '.join(needed) or 'none'}")
         transfer = Transfer(model, names)
         with study.blame("model"):
-            target = Target.of(transfer)
+            target = Target.of(transfer, study.folder)
         return PythonModel.of(target, study, Traits(real=transfer.is_real(study)))
 
 
@@ -55,30 +49,34 @@ class Transfer:
 
     def __call__(self, s: complex, p: Mapping[str, float]) -> Array | tuple[Array, Array]:
         function, mu = self._function, self._mu(p)
-        if not hasattr(function, "K"):
+        if not self._is_factorised:
             return np.asarray(function.eval_tf(s, mu=mu))
-        state = function.K(s).apply_inverse(function.B(s).as_range_array(mu=mu), mu=mu)
-        output = function.C(s).apply(state, mu=mu) + function.D(s).as_range_array(mu=mu)
+        mu = mu.with_(s=s)
+        state = function.K.apply_inverse(function.B.as_range_array(mu=mu), mu=mu)
+        output = function.C.apply(state, mu=mu) + function.D.as_range_array(mu=mu)
         return output.to_numpy(), state.to_numpy()
 
     def is_real(self, study: Study) -> bool:
         """Whether each factor at s̄ is the conjugate of that at s, tried on real vectors. Nothing is solved."""
         function, box, random = self._function, study.box, np.random.default_rng(0)
-        if not hasattr(function, "K"):
+        if not self._is_factorised:
             return False
-        for position in (0.23, 0.61, 0.87):
-            s = complex(study.band.line(position))
+        for s in study.band.line(np.array([0.23, 0.61, 0.87])).tolist():
             mu = self._mu(box.named(box.point(random.uniform(-1, 1, box.dimension).tolist())))
             for factor in (function.K, function.B, function.C, function.D):
-                source = factor(s).source
                 try:
-                    vector = source.from_numpy(random.standard_normal((source.dim, 1)))
-                    value, mirrored = (factor(z).apply(vector, mu=mu).to_numpy() for z in (s, s.conjugate()))
+                    vector = factor.source.from_numpy(random.standard_normal((factor.source.dim, 1)))
+                    value, mirrored = (factor.apply(vector, mu=mu.with_(s=z)).to_numpy() for z in (s, s.conjugate()))
                 except NotImplementedError:  # the vectors of an external solver
                     return False
                 if not np.allclose(value, mirrored.conj(), rtol=1e-13, atol=0):
                     return False
         return True
+
+    @property
+    def _is_factorised(self) -> bool:
+        """In older versions of pyMOR the factors are not operators, and are not used here."""
+        return hasattr(getattr(self._function, "K", None), "apply_inverse")
 
     @property
     def _function(self) -> Any:

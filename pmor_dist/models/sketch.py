@@ -27,7 +27,8 @@ def sketch(state: Array) -> Array:
 def sketch_piece(piece: Array, start: int) -> Array:
     """What the rows of a long state from `start` on add to its sketch."""
     pairs = np.ascontiguousarray(piece, dtype=complex).view(float)
-    return (_columns(sketch_rows(piece.shape[1]), start, len(piece)) @ pairs).view(complex)
+    sketched: Array = _columns(sketch_rows(piece.shape[1]), start, len(piece)) @ pairs
+    return sketched.view(complex)
 
 
 @lru_cache(maxsize=2)
@@ -44,7 +45,7 @@ def _columns(rows: int, start: int, count: int) -> Any:
 
 def _splitmix(index: Array) -> Array:
     """The outputs of the generator SplitMix64, seeded with zero, at these places in its stream."""
-    z = (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    z: Array = (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))

@@ -1,4 +1,4 @@
-"""Direct solvers that run in this process, and the choice among them."""
+"""Direct solvers that run in this process."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,11 +15,8 @@ from pmor_dist.models.linear.family import Family
 Inverse: TypeAlias = Callable[[Array], Array]
 """Applies a factorised matrix's inverse to (n, inputs). It is valid until its solver factorises again."""
 
-DENSE_SIZE = 40
-DENSE_SHARE = 0.2
-WIDEST_BAND = 16
 # KLU has no dense kernels, so it wins only while the factors' columns are short.
-KLU_FLOPS_PER_ENTRY = 110
+KLU_FLOPS_PER_ENTRY = 80
 PIVOT_THRESHOLD = 0.01
 _SMALL_ENOUGH_TO_TRY = 20_000
 
@@ -36,7 +33,8 @@ class Direct:
 
     def factorise_safely(self, values: Array) -> Inverse:
         """With the largest entry of each column as its pivot, whatever fill that causes."""
-        return _superlu(self.family.matrix(values)).solve
+        inverse: Inverse = _superlu(self.family.matrix(values)).solve
+        return inverse
 
 
 class Dense(Direct):
@@ -71,7 +69,7 @@ class Banded(Direct):
             raise np.linalg.LinAlgError
 
         def inverse(right: Array) -> Array:
-            ordered = lapack.zgbtrs(factors, width, width, right.take(self.order, axis=0), pivots)[0]
+            ordered: Array = lapack.zgbtrs(factors, width, width, right.take(self.order, axis=0), pivots)[0]
             return ordered.take(self.family.band_places, axis=0)
 
         return inverse
@@ -85,9 +83,11 @@ class Klu(Direct):
 
         super().__init__(family)
         self.failure = nbklu.KLUException
-        self.klu = klu = nbklu.KLUSolver(index_bits=32, complex_values=True, singular_as_error=True)
+        klu: Any = nbklu.KLUSolver(index_bits=32, complex_values=True, singular_as_error=True)
+        self.klu = klu
         # Pivots that must serve other frequencies too are chosen more strictly than KLU does by default.
         klu.common.tol = PIVOT_THRESHOLD
+        klu.common.scale = -1  # the family is scaled already
         with suppress(self.failure):
             klu.analyze(family.size, family.reference.indptr, family.rows)
             if klu.symbolic.est_flops <= KLU_FLOPS_PER_ENTRY * klu.symbolic.lnz:
@@ -101,7 +101,7 @@ class Klu(Direct):
             self.klu.refactor(values)
         except self.failure:
             raise np.linalg.LinAlgError from None
-        return lambda right: self.klu.solve_(np.array(right.T, order="C")).T
+        return lambda right: self.klu.solve_(np.array(right.T, dtype=complex, order="C")).T
 
     def __del__(self) -> None:
         if hasattr(self, "klu"):
@@ -114,7 +114,7 @@ class SuperLu(Direct):
     def __init__(self, family: Family) -> None:
         super().__init__(family)
         reference = family.reference
-        # Ordering rows and columns alike gives the least fill if the pivots stay on the diagonal, and ruinous fill if not.
+        # Ordering rows and columns alike gives the least fill if pivots stay on the diagonal, and ruinous fill if not.
         strong = np.abs(reference.diagonal()) >= PIVOT_THRESHOLD * abs(reference).max(axis=0).toarray()
         modes = [True] if strong.all() else [True, False] if family.size <= _SMALL_ENOUGH_TO_TRY else [False]
         trials = {mode: _superlu(reference, "MMD_AT_PLUS_A" if mode else "COLAMD", **_options(mode)) for mode in modes}
@@ -143,15 +143,3 @@ def _superlu(matrix: sparse.csc_array, ordering: str = "COLAMD", **options: Any)
         if "singular" not in str(error):
             raise
         raise np.linalg.LinAlgError from None
-
-
-def direct_solver(family: Family) -> Direct:
-    """The solver that suits the family. The choice rests on counts and never on timing, so it is repeatable."""
-    if family.size <= DENSE_SIZE or family.reference.nnz >= DENSE_SHARE * family.size**2:
-        return Dense(family)
-    if family.bandwidth <= WIDEST_BAND:
-        return Banded(family)
-    for solver in (Klu, SuperLu):
-        with suppress(ImportError, np.linalg.LinAlgError):
-            return solver(family)
-    return Direct(family)

@@ -51,11 +51,11 @@ class Family:
 
     @property
     def size(self) -> int:
-        return self.reference.shape[0]
+        return int(self.reference.shape[0])
 
     @property
     def rows(self) -> Array:
-        return self.reference.indices
+        return np.asarray(self.reference.indices)
 
     @property
     def columns(self) -> Array:

@@ -1,6 +1,7 @@
 """MUMPS, on one rank or across several. It initialises MPI, so it only ever runs in a worker's child processes."""
 
 import importlib.util
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,7 +18,7 @@ from pmor_dist.models.protocol import SolveError
 EXTENSION = "mumps._zmumps"
 HOW_TO_INSTALL = 'Install it (Debian: libmumps-dev) and then, from the pmor_dist checkout: pip install ".[mumps]"'
 SMALLEST_SIZE = 5000
-SMALLEST_FRONT = 400
+SMALLEST_FRONT = 500
 
 _DONE, _START, _START_SYMMETRIC = 100, 101, 102
 # Jobs, controls and error codes, as numbered in the MUMPS users' guide.
@@ -72,6 +73,7 @@ class Instance:
         if job in (_START, _START_SYMMETRIC):
             import mumps
 
+            warnings.filterwarnings("ignore", "undestroyed")  # it lasts as long as the process
             self.context = mumps.ZMumpsContext(par=1, sym=2 if job == _START_SYMMETRIC else 0, comm=self.comm)
             self.context.set_silent()
         else:

@@ -53,7 +53,8 @@ def read_market(file: IO[str]) -> Any:
 def _header(file: IO[str]) -> tuple[str, str, str, tuple[int, ...], int]:
     """The layout, field, symmetry and sizes, and the number of lines that they took."""
     banner: list[str] = []
-    number, words = 0, []
+    words: list[str] = []
+    number = 0
     while not words and (line := file.readline(_LONGEST_LINE)):
         number += 1
         if not banner and (match := BANNER.match(line)):

@@ -4,10 +4,12 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.models.linear import mumps
 from pmor_dist.models.linear.checked import CheckedSolver
-from pmor_dist.models.linear.direct import Direct, direct_solver
+from pmor_dist.models.linear.choice import direct_solver
+from pmor_dist.models.linear.direct import Direct
 from pmor_dist.models.linear.family import Family
 from pmor_dist.models.matrices.norm import norm_factor
 from pmor_dist.models.matrices.recipe import Recipe
@@ -43,12 +45,15 @@ class MatricesSolver:
         output = system.output.times(state, values) if system.output else state
         if system.feedthrough:
             output = output + system.feedthrough.dense(values)
-        weighted = state if self.norm is None else (self.norm @ state.view(self.norm.dtype)).view(complex)
         return Solution(
             to_columns(output, "output"),
-            sketch(weighted) if self.recipe.sketched else None,
+            sketch(self._weighted(state)) if self.recipe.sketched else None,
             state if self.recipe.keep_states else None,
         )
+
+    def _weighted(self, state: Array) -> Array:
+        """A vector whose Euclidean norm is the user's norm of the state."""
+        return state if self.norm is None else (self.norm @ state.view(self.norm.dtype)).view(complex)
 
     def close(self) -> None:
         pass

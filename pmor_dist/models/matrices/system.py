@@ -29,7 +29,8 @@ class Sum:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.matrices[0].shape
+        rows, columns = self.matrices[0].shape
+        return rows, columns
 
     @cached_property
     def constant(self) -> bool:
@@ -48,7 +49,8 @@ class Sum:
         return self._dense if self.constant else self.at(values).toarray(order="C")
 
     def times(self, state: Array, values: Mapping[str, complex]) -> Array:
-        return sum(c * (rows @ state) for c, rows in zip(self.coefficients(values), self._by_rows, strict=True))
+        terms = zip(self.coefficients(values), self._by_rows, strict=True)
+        return np.asarray(sum(c * (rows @ state) for c, rows in terms))
 
     def transposed(self) -> "Sum":
         return Sum(self.terms, tuple(matrix.T.tocsc() for matrix in self.matrices))
@@ -64,7 +66,7 @@ class Sum:
 
     @cached_property
     def _dense(self) -> Array:
-        return self.at({}).toarray(order="C")
+        return np.asarray(self.at({}).toarray(order="C"))
 
     @cached_property
     def _by_rows(self) -> list[sparse.csr_array]:
@@ -126,7 +128,8 @@ class System:
         return cls(operator, inputs, output, feedthrough, norm)
 
     def has_real_state(self, band: Band, box: Box) -> bool:
-        return self.operator.is_real(band, box) and self.input.is_real(band, box) and not np.iscomplexobj(self.norm)
+        real_norm = self.norm is None or self.norm.dtype == float
+        return bool(real_norm and self.operator.is_real(band, box) and self.input.is_real(band, box))
 
     def is_real(self, band: Band, box: Box) -> bool:
         parts = (self.operator, self.input, self.output, self.feedthrough)

@@ -36,21 +36,26 @@ def launcher_words(launcher: tuple[str, ...] | None, ranks: int, *, system_mpi: 
     `mpiexec`. `system_mpi` passes over the wheel, for a program that was built with the machine's own MPI.
     """
     if launcher:
-        return [word.replace("{ranks}", str(ranks)) for word in launcher]
+        program, *words = (word.replace("{ranks}", str(ranks)) for word in launcher)
+        placed = any(word.startswith(("-w", "-N", "--nodelist", "--nodes")) for word in words)
+        if Path(program).name == "srun" and not placed and (node := os.environ.get("SLURMD_NODENAME")):
+            # In an allocation of several nodes, srun would take the ranks away from their worker.
+            words = ["--nodes=1", f"--nodelist={node}", *words]
+        return [program, *words]
     scripts, folders = sysconfig.get_path("scripts"), os.get_exec_path()
     if not _has_wheel():
-        program = shutil.which("mpiexec", path=os.pathsep.join([scripts, *folders]))
+        found = shutil.which("mpiexec", path=os.pathsep.join([scripts, *folders]))
     elif system_mpi or os.environ.get("MPI4PY_LIBMPI"):
         others = [folder for folder in folders if Path(folder).resolve() != Path(scripts).resolve()]
-        program = shutil.which("mpiexec", path=os.pathsep.join(others))
+        found = shutil.which("mpiexec", path=os.pathsep.join(others))
     else:
-        program = shutil.which("mpiexec.gforker", path=scripts) or shutil.which("mpiexec", path=scripts)
-    if program is None:
+        found = shutil.which("mpiexec.gforker", path=scripts) or shutil.which("mpiexec", path=scripts)
+    if found is None:
         raise InputError(
             "model.ranks: no mpiexec was found. Load your cluster's MPI, name a `launcher` or, "
             'from the pmor_dist checkout: pip install ".[mpich]"'
         )
-    return [program, "-n", str(ranks)]
+    return [found, "-n", str(ranks)]
 
 
 def _has_wheel() -> bool:
@@ -59,13 +64,17 @@ def _has_wheel() -> bool:
 
 @dataclass(frozen=True)
 class Launch:
-    """`linked` names a compiled module that calls MPI. Even one rank then initialises MPI, with that module's library."""
+    """`linked` names a compiled module that calls MPI. Even one rank then initialises MPI, with its library.
+
+    `brings_mpi` says that the solver initialises MPI by itself.
+    """
 
     folder: Path
     timeout: float | None = None
     ranks: int = 1
     launcher: tuple[str, ...] | None = None
     linked: str | None = None
+    brings_mpi: bool = False
 
     @classmethod
     def from_study(cls, study: "Study", linked: str | None = None) -> Self:
@@ -90,11 +99,11 @@ class Launch:
         return [*self.words(), sys.executable, "-P", "-m", "pmor_dist.models.processes.rank", address, mode]
 
     def environment(self) -> dict[str, str]:
+        alone = self.ranks == 1 and (self.linked or self.brings_mpi)
         # A worker that srun started has variables which would make its children join that step's world.
-        foreign = ("PMI_", "PMIX_", "SLURM_") if self.linked and self.ranks == 1 else ("PMI_", "PMIX_")
-        inherited = {
-            name: value for name, value in os.environ.items() if not name.startswith(foreign) or "_MCA_" in name
-        }
-        if self.ranks == 1:
-            return _DEFAULTS | inherited | (_ONE_RANK if self.linked else {})
-        return _DEFAULTS | (_ONE_MACHINE if self.words()[0].endswith(".gforker") else {}) | inherited
+        foreign = ("PMI_", "PMIX_", "SLURM_") if alone else ("PMI_", "PMIX_")
+        inherited = {key: value for key, value in os.environ.items() if not key.startswith(foreign) or "_MCA_" in key}
+        if alone:
+            return _DEFAULTS | inherited | _ONE_RANK
+        forked = self.ranks > 1 and self.words()[0].endswith(".gforker")
+        return _DEFAULTS | (_ONE_MACHINE if forked else {}) | inherited

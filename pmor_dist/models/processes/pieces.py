@@ -45,4 +45,4 @@ class Piece:
         share = 0 if rows is None else sketch_piece(rows, sum(lengths[: comm.rank]))
         # Added in the ranks' order, which MPI's own reduction does not promise.
         shares = comm.gather(share)
-        return None if comm.rank else Solution(output, sum(shares))
+        return None if comm.rank else Solution(output, np.asarray(sum(shares)))

@@ -16,7 +16,7 @@ from typing import Any
 
 from pmor_dist.errors import PmorError
 from pmor_dist.models.processes.launch import NO_MPI, WORLD
-from pmor_dist.models.processes.messages import Reply, Setup
+from pmor_dist.models.processes.messages import Reply, Setup, Solve
 from pmor_dist.models.processes.pieces import Piece
 from pmor_dist.models.processes.waiting import wait_for_all
 from pmor_dist.models.protocol import Solution, SolveError
@@ -26,6 +26,8 @@ PATIENCE = 2.0
 
 
 class Rank:
+    solve: Solve
+
     def __init__(self, address: str, world: Any) -> None:
         self.world = world
         # Our own messages must not mix with the solver's.

@@ -1,11 +1,12 @@
 """What identifies an object from a script or a notebook: its code and all the data that it can reach.
 
-A pickle will not do: it holds file names, line numbers and the order of sets, which differ from one session to the next.
+A pickle will not do: it holds file names, line numbers and the order of sets, which differ from run to run.
 """
 
 import copyreg
 import dis
 import functools
+import os
 import sys
 import sysconfig
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ from scipy import sparse
 from pmor_dist.models.fingerprint import digest
 from pmor_dist.models.python_solver.sources import is_importable
 
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+_PLAIN = (type(None), bool, int, float, complex, bytes, range, type(...))
 _CLASS_BOOKKEEPING = {
     "__dict__",
     "__doc__",
@@ -38,7 +39,9 @@ class Identity:
     installed top-level packages.
     """
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Any, folder: Path) -> None:
+        script = getattr(sys.modules.get("__main__"), "__file__", None)
+        self._homes = [str(folder), *([str(Path(script).absolute().parent)] if script else [])]
         self.own: set[str] = set()
         self.unreachable: set[str] = set()
         self.libraries: set[str] = set()
@@ -47,12 +50,19 @@ class Identity:
         self.digest = self._of(value)
 
     def _of(self, value: Any) -> str:
+        if type(value) is str or isinstance(value, PurePath):
+            return digest(type(value).__name__, self._relative(str(value)))
         if type(value) in _PLAIN:
             return digest(hex(value) if type(value) is int else repr(value))
         if id(value) not in self._seen:
             self._seen[id(value)] = value, "cycle"
             self._seen[id(value)] = value, digest(type(value).__name__, *self._parts(value))
         return self._seen[id(value)][1]
+
+    def _relative(self, text: str) -> str:
+        """A path in the study's or the script's folder, without that folder, which may be moved."""
+        homes = (home for home in self._homes if text == home or text.startswith(home + os.sep))
+        return next(("\0" + text.removeprefix(home) for home in homes), text)
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -70,8 +80,6 @@ class Identity:
             matrix = sparse.coo_array(value, copy=True)
             matrix.sum_duplicates()
             return [matrix.shape, np.array(matrix.coords, dtype=np.int64), matrix.data]
-        if isinstance(value, PurePath):
-            return [str(value)]
         if isinstance(value, ModuleType):
             return [value.__name__] if self._by_name(value.__name__) else _attributes(vars(value), dunders=False)
         if self._is_imported(value):
@@ -83,7 +91,9 @@ class Identity:
         name, module = getattr(value, "__qualname__", None), getattr(value, "__module__", None)
         if not (isinstance(name, str) and isinstance(module, str) and module in sys.modules):
             return False
-        found = functools.reduce(lambda owner, part: getattr(owner, part, None), name.split("."), sys.modules[module])
+        found: Any = sys.modules[module]
+        for part in name.split("."):
+            found = getattr(found, part, None)
         return self._by_name(module) and found is value
 
     def _by_name(self, module: str) -> bool:

@@ -1,8 +1,8 @@
 """From a study of the `python` kind to its model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pmor_dist.models.fingerprint import declared
 from pmor_dist.models.processes.group import Group
@@ -10,39 +10,38 @@ from pmor_dist.models.processes.launch import Launch
 from pmor_dist.models.protocol import Solver
 from pmor_dist.models.python_solver.solver import Function, PythonSolver, open_function
 from pmor_dist.models.python_solver.target import Target
-from pmor_dist.study import PythonSpec, Study
 from pmor_dist.surrogate.record import Traits
 
+if TYPE_CHECKING:  # every rank imports this package, and starts sooner without the study's schema
+    from pmor_dist.study import Study
+
 # Importing one of these initialises MPI, which must not happen in a worker.
-_MPI_LIBRARIES = {"mpi4py", "petsc4py", "slepc4py", "dolfin", "dolfinx", "fenics", "firedrake", "mumps"}
+_MPI_LIBRARIES = {"mpi4py", "petsc4py", "slepc4py", "dolfin", "dolfinx", "fenics", "firedrake", "mumps", "pymor"}
 
 
 @dataclass(frozen=True)
 class PythonModel:
-    """With `apart`, the solves run in child processes: for MPI, or so that a timeout can end them."""
-
     function: Function
     digests: dict[str, str]
     facts: Traits
     launch: Launch
-    apart: bool
 
     @classmethod
-    def from_study(cls, study: Study) -> Self:
-        assert isinstance(study.model, PythonSpec)
+    def from_study(cls, study: "Study") -> Self:
+        assert study.model.kind == "python"
         given = study.model.target
         with study.blame("model.target"):
-            target = Target.named(given, study.folder) if isinstance(given, str) else Target.of(given)
+            target = Target.named(given, study.folder) if isinstance(given, str) else Target.of(given, study.folder)
         return cls.of(target, study, Traits())
 
     @classmethod
-    def of(cls, target: Target, study: Study, detected: Traits) -> Self:
+    def of(cls, target: Target, study: "Study", detected: Traits) -> Self:
         spec = study.model
         digests, depends = declared(study)
         digests |= {"target": target.identity} | target.files.digests()
-        apart = bool(spec.timeout or spec.ranks > 1 or target.libraries & _MPI_LIBRARIES)
+        launch = replace(Launch.from_study(study), brings_mpi=bool(target.libraries & _MPI_LIBRARIES))
         function = Function(target, depends, study.training.keep_states)
-        return cls(function, digests, spec.traits(detected), Launch.from_study(study), apart)
+        return cls(function, digests, spec.traits(detected), launch)
 
     def fingerprint(self) -> dict[str, str]:
         return dict(self.digests)
@@ -51,6 +50,7 @@ class PythonModel:
         return self.facts
 
     def open(self) -> Solver:
-        if self.apart:
+        # In child processes for MPI's sake, or so that a timeout can end a solve.
+        if self.launch.ranks > 1 or self.launch.brings_mpi or self.launch.timeout:
             return Group(partial(open_function, self.function), self.launch)
         return PythonSolver(self.function, self.launch.folder)

@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.machinery import ModuleSpec
+from importlib.machinery import FileFinder, ModuleSpec
 from pathlib import Path
 from pkgutil import get_importer
 from typing import Self
@@ -22,12 +22,13 @@ _NEVER_FOLLOWED = {"pmor_dist", *sys.stdlib_module_names}
 class Sources:
     """A module and those of the user's own that it imports, as files by module name, all below the folder `root`.
 
-    `libraries` names the other top-level packages that they import.
+    `libraries` names the other top-level packages that they import. `local` is false for an installed package.
     """
 
     root: Path
     files: dict[str, Path]
     libraries: frozenset[str]
+    local: bool
 
     @classmethod
     def of_file(cls, path: Path) -> Self:
@@ -59,7 +60,7 @@ class Sources:
                 files = found | files
                 if not found:
                     libraries.add(top)
-        return cls(root, dict(sorted(files.items())), frozenset(libraries))
+        return cls(root, dict(sorted(files.items())), frozenset(libraries), local=only is None)
 
     def by_file_name(self) -> dict[str, Path]:
         return {path.relative_to(self.root).as_posix(): path for path in self.files.values()}
@@ -101,7 +102,8 @@ def _installed(top: str) -> ModuleSpec | None:
 
 def _spec_in(name: str, folders: list[str]) -> ModuleSpec | None:
     for finder in filter(None, map(get_importer, folders)):
-        finder.invalidate_caches()
+        if isinstance(finder, FileFinder):
+            finder.invalidate_caches()
         if spec := finder.find_spec(name):
             return spec
     return None

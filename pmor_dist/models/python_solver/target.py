@@ -1,18 +1,16 @@
 """The user's function in a form that travels to a worker, and how it is loaded there."""
 
 import functools
-import importlib
+import importlib.util
 import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
-import cloudpickle
-
-from pmor_dist.errors import InputError
 from pmor_dist.models.fingerprint import Files, digest
 from pmor_dist.models.python_solver.sources import Sources, check_defines
 from pmor_dist.text.names import find_file
@@ -48,24 +46,26 @@ class Target:
         return cls(place, name, identity, (sources,), Files.of(sources.by_file_name()), sources.libraries)
 
     @classmethod
-    def of(cls, function: Callable[..., Any]) -> Self:
+    def of(cls, function: Callable[..., Any], folder: Path) -> Self:
         """A copy of the function as it is now, with the data that it uses."""
         from pmor_dist.models.python_solver.identity import Identity
+        from pmor_dist.models.python_solver.pickling import pickled
 
-        identity = Identity(function)
+        identity = Identity(function, folder)
         sources = tuple(Sources.of_module(module, Path.cwd()) for module in sorted(identity.own))
         files = Files.of({name: path for each in sources for name, path in each.by_file_name().items()})
         libraries = frozenset(identity.libraries).union(*(each.libraries for each in sources))
         name = getattr(function, "__name__", type(function).__name__)
-        return cls(_pickled(function, identity.unreachable), name, identity.digest, sources, files, libraries)
+        return cls(pickled(function, identity.unreachable), name, identity.digest, sources, files, libraries)
 
     def load(self) -> Any:
         """Runs the user's code."""
         self.files.verify()
         for sources in self.sources:
-            if str(sources.root) not in sys.path:
-                sys.path.insert(0, str(sources.root))
-            for module in sources.files:
+            if sources.local or str(sources.root) not in sys.path:
+                sys.path[:] = dict.fromkeys([str(sources.root), *sys.path])
+            for module, path in sources.files.items():
+                _drop_stale_bytecode(path)
                 # A worker that outlives a run may hold an earlier version, or another study's module of this name.
                 # A pickle's modules are left as they are at first sight, as they may be the caller's own.
                 if _loaded_with.get(module, self.files if isinstance(self.place, bytes) else None) != self.files:
@@ -78,27 +78,18 @@ class Target:
         return functools.reduce(getattr, self.name.split("."), owner)
 
 
-def _pickled(function: Callable[..., Any], unreachable: set[str]) -> bytes:
-    modules = [sys.modules[name] for name in unreachable - cloudpickle.list_registry_pickle_by_value()]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(function))
-    except Exception as error:
-        raise InputError(
-            f"the solver cannot be sent to the workers: {error}. Create that object inside the function, "
-            'or put the solver in a file and name it as "solver.py:solve"'
-        ) from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 def _forget(module: str) -> None:
     if module.partition(".")[0] not in ("pmor_dist", *sys.stdlib_module_names) and sys.modules.pop(module, None):
         package, _, name = module.rpartition(".")
         if package in sys.modules:
-            vars(sys.modules[package]).pop(name, None)
+            sys.modules[package].__dict__.pop(name, None)
+
+
+def _drop_stale_bytecode(path: Path) -> None:
+    """Python would trust it after an edit that kept the file's size and, to the second, its time."""
+    with suppress(OSError):
+        if path.stat().st_ctime_ns > (cached := Path(importlib.util.cache_from_source(path))).stat().st_mtime_ns:
+            cached.unlink()
 
 
 def _run(path: Path) -> ModuleType:
