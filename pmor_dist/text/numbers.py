@@ -1,7 +1,7 @@
 """Numbers as spreadsheets in different countries spell them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _SIGNS = str.maketrans("−–dD\u00a0\u202f\u2009’", "--ee   '")
@@ -33,6 +33,13 @@ def readings(cell: str) -> list[Reading]:
         value = float(sign + digits.replace(grouped[1], "").replace(",", "."))
         found.append(Reading(value, grouped[2] or _OTHER.get(grouped[1], ""), grouped=True))
     return found
+
+
+def has_one_decimal_mark(column: Sequence[str]) -> bool:
+    """Whether the column itself shows that any point or comma in it marks decimals."""
+    marks = {".", ","} & set("".join(column))
+    certain = (found[0] for found in map(readings, column) if len(found) == 1)
+    return not marks or (len(marks) == 1 and any(one.mark in marks and not one.grouped for one in certain))
 
 
 @dataclass(frozen=True)

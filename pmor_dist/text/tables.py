@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -17,7 +18,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.text.decoding import read_text
 from pmor_dist.text.names import shortened, suggestion
-from pmor_dist.text.numbers import Notation, readings
+from pmor_dist.text.numbers import Notation, has_one_decimal_mark, readings
 
 # The first wins a tie, so that a single column keeps its decimal commas.
 DELIMITERS = (";", "\t", ",", "|", " ")
@@ -69,12 +70,10 @@ class TextTable:
         """The column, given by its name or its index, as finite floats (rows,)."""
         index = self.index(column) if isinstance(column, str) else column
         cells = self.texts(index)
-        if self._plain:
-            try:
-                if np.isfinite(values := np.array(cells, dtype=float)).all() and "_" not in "".join(cells):
+        if (self._plain or has_one_decimal_mark(cells)) and "_" not in "".join(cells):
+            with suppress(ValueError):
+                if np.isfinite(values := np.array([cell.replace(",", ".") for cell in cells], dtype=float)).all():
                     return values
-            except ValueError:
-                pass
         return np.array([self._number(row, index) for row in self.rows])
 
     def part(self, rows: Sequence[int], columns: Sequence[int]) -> "TextTable":
@@ -162,7 +161,7 @@ def _header(path: Path, text: str, is_expected: Callable[[str], bool]) -> tuple[
             rank = (matches, not is_title, delimiter != " ", len(headings) if matches else min(len(headings), 2))
             candidates.append((rank, Row(number, headings), delimiter))
     if not candidates:
-        raise InputError(f"{path}: is empty")
+        raise InputError(f"{path}: {'has no line that could be a header' if text.strip() else 'is empty'}")
     _, header, delimiter = max(candidates, key=lambda candidate: candidate[0])
     return header, delimiter
 

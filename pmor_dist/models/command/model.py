@@ -18,6 +18,7 @@ from pmor_dist.models.protocol import Solver
 from pmor_dist.study import CommandSpec, Study
 from pmor_dist.surrogate.record import Traits
 
+_OWN_FIELDS = (*FREQUENCY_FIELDS, COUNT, "request", "reply")
 _LAUNCHERS = ("mpiexec", "mpirun", "srun")
 
 
@@ -101,11 +102,13 @@ def _templates(study: Study, spec: CommandSpec) -> dict[Path, Template]:
 
 def _fields(study: Study, spec: CommandSpec, command: Command, templates: dict[Path, Template]) -> set[str]:
     """The fields in use. A program that gets no request must learn the frequency and every parameter from them."""
-    known = [*study.box.names, *FREQUENCY_FIELDS, COUNT, "request", "reply"]
+    known = [*study.box.names, *_OWN_FIELDS]
     with study.blame("model.command"):
         fields = {field for word in spec.command for field in fields_in(word, known)}
     with study.blame("model.templates"):
         fields |= {field for path, template in templates.items() for field in fields_in(template.text, known, path)}
+    if clashes := fields.intersection(study.box.names, _OWN_FIELDS):
+        raise study.error(f"parameters.{min(clashes)}", "a built-in field has the same name. Choose another")
     if "request" in fields or command.takes_request:
         return fields | {S_REAL, S_IMAG}
     if templates or fields - {"reply"}:

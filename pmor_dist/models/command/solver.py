@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import threading
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.models.command.process import Supervisor
 from pmor_dist.models.command.replies import Reply
@@ -26,6 +30,7 @@ OFF_AXIS = (
     "{{s_real}} and {{s_imag}}, and a reply other than Touchstone"
 )
 _MOST_FILES_LISTED = 12
+_MISSING_FILE = re.compile(r"no such file|not (found|find|open)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class CommandSolver:
         self.recipe = recipe
         self._supervisor: Supervisor | None = None
         self._verified: list[tuple[int, int] | None] | None = None
+        self._lossless: tuple[dict[str, float], Array] | None = None
         self._lock = threading.Lock()
 
     @property
@@ -56,8 +62,7 @@ class CommandSolver:
 
     def solve(self, points: Sequence[complex], parameters: Mapping[str, float]) -> list[Solution]:
         values = {name: float(value) for name, value in parameters.items()}
-        frequencies = self.recipe.reply.band.to_frequency(points)
-        if not self.recipe.off_axis and any(abs(frequencies.imag) > 1e-12 * abs(frequencies.real)):
+        if not self.recipe.off_axis and any(map(self._is_off_axis, points)):
             raise SolveError(
                 f"The model has no damping, so its error must be measured beside the band, but {OFF_AXIS}. "
                 "Or give the model a little loss."
@@ -84,11 +89,12 @@ class CommandSolver:
                 if failure := supervisor.run(words, folder, timeout and timeout * len(points)):
                     raise SolveError(f"The program {failure}.")
                 self._verify_files()
-                return self._read(folder, points)
+                solutions = self._read(folder, points)
+                for s, solution in zip(points, solutions, strict=True):
+                    self._check_offset_is_heeded(s, parameters, solution.output)
+                return solutions
             except SolveError as error:
-                output = supervisor.last_output()
-                printed = f"Its last output:\n{output}" if output else "It printed nothing."
-                raise type(error)(f"{error}\nThe command: {shortened(shlex.join(words), 500)}\n{printed}") from None
+                raise type(error)(_report(str(error), words, supervisor.last_output())) from None
 
     def _prepare(self, folder: Path, points: list[complex], parameters: dict[str, float]) -> list[str]:
         """Fill the scratch folder. Returns the command's words."""
@@ -124,12 +130,35 @@ class CommandSolver:
             raise SolveError(f"The reply {str(error).replace(f'{folder}{os.sep}', '')}") from None
         return [to_solution(output, state, keep_state=self.recipe.keep_states) for output, state in answers]
 
+    def _check_offset_is_heeded(self, s: complex, parameters: dict[str, float], output: Array) -> None:
+        """A lossless model's output is purely real or imaginary on the band. Beside it, only a constant one's is."""
+        if not self._is_off_axis(s) or (output.real.any() and output.imag.any()):
+            return
+        if self._lossless is None or self._lossless[0] != parameters:
+            self._lossless = parameters, output
+        elif output.shape == (first := self._lossless[1]).shape and not np.allclose(output, first, rtol=1e-3, atol=0):
+            raise SolveError(
+                "The model has no damping, so its error must be measured beside the band, but the program answers as "
+                'if on it. It must solve at the request\'s "s", not at its "frequency".'
+            )
+
+    def _is_off_axis(self, s: complex) -> bool:
+        frequency = complex(self.recipe.reply.band.to_frequency(s))
+        return abs(frequency.imag) > 1e-12 * abs(frequency.real)
+
     def _verify_files(self) -> None:
         """The program reads its files anew at each start, so an edit during training would mix two models."""
         stamps = [_stamp(path) for _, path, _ in self.recipe.files.entries]
         if stamps != self._verified:
             self.recipe.files.verify()
             self._verified = stamps
+
+
+def _report(cause: str, words: list[str], output: str) -> str:
+    if _MISSING_FILE.search(output):
+        cause += " It runs in a scratch folder: list any file that it needs from the study's folder under `depends`."
+    printed = f"Its last output:\n{output}" if output else "It printed nothing."
+    return f"{cause}\nThe command: {shortened(shlex.join(words), 500)}\n{printed}"
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

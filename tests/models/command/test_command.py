@@ -116,6 +116,7 @@ echo "{\\"real\\": $(cat "${1#--mesh=}"), \\"imag\\": $(cat lib/part.txt)}" > re
         ("echo '{\"real\": ' > reply.json", r"(?s)The reply reply\.json: is not valid JSON.*It printed nothing"),
         ("""echo '{"real": NaN, "imag": 0}' > reply.json; echo diverged""", "(?s)holds NaN.*diverged"),
         (f"{ONE}; exit 1", "exited with status 1"),
+        ("LC_ALL=C cat mesh.txt", "under `depends`"),
         ("read answer", "exited with status 1"),
     ],
 )
@@ -188,6 +189,15 @@ def test_an_edit_during_training_is_noticed(solver, folder):
     (folder / "solver.py").write_text(ECHO.replace("[1, 2]", "[1, 20]"))
     with pytest.raises(ModelChangedError, match=r"solver\.py"):
         running.solve([GHZ], A)
+
+
+def test_a_lossless_program_that_ignores_the_offset_is_noticed(solver):
+    script = PREAMBLE + 'json.dump({"real": 1 / (5 - request["frequency"] ** 2), "imag": 0}, open(sys.argv[2], "w"))'
+    running = solver(script)
+    assert len(running.solve([GHZ, 2 * GHZ], A)) == 2
+    with pytest.raises(SolveError, match='not at its "frequency"'):
+        running.solve([1e7 + GHZ, 1e7 + 2 * GHZ], A)
+    assert len(solver(command=shell(ONE)).solve([1e7 + GHZ, 1e7 + 2 * GHZ], A)) == 2
 
 
 def test_a_deck_that_knows_only_the_frequency_is_never_solved_beside_the_band(model, solver, folder):

@@ -49,6 +49,8 @@ HEADER = "re_1_1,im_1_1,re_1_2,im_1_2,re_2_1,im_2_1,re_2_2,im_2_2"
         ("fortran.dat", "# f, then pairs\n 2.0D0  1.0D0 2.0D0 3.0D0 4.0D0\n 2.0D0  5.0D0 6.0D0 7.0D0 -8.0D0\n"),
         ("numpy.txt", saved(np.savetxt, Y)),
         ("matlab.csv", "1+2i,3+4i\n5+6i,7-8i\n"),
+        ("with frequency.csv", "2,1+2i,3+4i\n2,5+6i,7-8i\n"),
+        ("hertz.csv", f"frequency,{HEADER}\n2e9,1,2,3,4,5,6,7,-8\n"),
         ("net.s2p", "# MHz S RI R 50\n2000 1 2 5 6 3 4 7 -8\n"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value and "{" not in value else "",
@@ -84,6 +86,19 @@ def test_a_reply_may_hold_the_state(name, content, replied):
     np.testing.assert_array_equal(replied(name, content)[0].sketch, [[1], [2], [3 + 1j]])
 
 
+@pytest.mark.ngspice
+@pytest.mark.parametrize("settings", ["", "set wr_vecnames"])
+def test_several_outputs_as_ngspice_writes_them(settings, solver, folder):
+    (folder / "divider.cir").write_text(
+        "Divider\nV1 a 0 AC 4\nR1 a b 1\nR2 b c {{a}}\nL1 c 0 1n\n.control\nac lin 1 {{frequency}}G {{frequency}}G\n"
+        f"{settings}\nwrdata out.txt v(a) v(b) v(c)\nquit\n.endc\n.end\n"
+    )
+    running = solver(command=["ngspice", "-b", "divider.cir"], templates=["divider.cir"], reply="out.txt")
+    current = 4 / (1.5 + 2 * GHZ * 1e-9)
+    expected = [[4], [4 - current], [4 - 1.5 * current]]
+    np.testing.assert_allclose(running.solve([2 * GHZ], {"a": 0.5})[0].output, expected, rtol=1e-7)
+
+
 def test_touchstone_is_converted_only_to_what_the_study_states(replied):
     load = "# GHz S RI R 75\n2 0.2 0\n"  # 112.5 ohm
     with pytest.raises(SolveError, match=r"Set model\.impedance"):
@@ -105,7 +120,7 @@ def test_touchstone_is_converted_only_to_what_the_study_states(replied):
         ("y.npz", saved(np.savez, a=1, b=2), "must hold the output as y"),
         ("y.csv", "", "is empty"),
         ("y.csv", "frequency,re,im\n2.5,1,2\n", "no row for the frequency 2"),
-        ("y.csv", "2e9,1,2\n", "a row is the frequency (2)"),
+        ("y.csv", "2e6,1,2\n", "a row is the frequency (2)"),
         ("y.csv", "2,0.5\n", "pairs of a real and an imaginary part"),
         ("y.csv", "1,,2\n", "neither a row of numbers"),
         ("y.csv", "1,(2)\n", "neither a row of numbers"),

@@ -1,0 +1,118 @@
+"""Replies that are rows of text, with a header or without, and which row answers which frequency."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.errors import InputError
+from pmor_dist.models.data.columns import frequencies_in, is_frequency, is_sweep_heading, outputs_in
+from pmor_dist.rational.band import Band
+from pmor_dist.text import read_table, read_text
+from pmor_dist.text.names import shortened
+from pmor_dist.text.tables import MOST_TITLE_LINES
+
+SAME_FREQUENCY = 1e-5
+"""How far a frequency in a reply may be from the one asked for, as it is often printed with six digits."""
+
+# ngspice names a complex vector twice, for its real and its imaginary part.
+_SPICE_HEADER = re.compile(r"(?:(?:\s*frequency)?\s+(\S+)\s+\1)+\s*")
+
+
+def outputs_in_text(path: Path, band: Band, frequencies: Array) -> Array:
+    """The outputs (n, outputs, inputs) at the frequencies (n,). The file may give those in Hz instead."""
+    spellings = [frequencies, *([band.to_s(frequencies).imag / (2 * np.pi)] if band.oscillatory else [])]
+    lines = [line for line in read_text(path, strict=False).split("\n") if line.strip(" \t,;")]
+    if not any(is_sweep_heading(word) for line in lines[:MOST_TITLE_LINES] for word in _headings(line)):
+        return _from_bare_numbers(path, [line for line in lines if not _is_remark(line)], spellings)
+    table = read_table(path, is_sweep_heading)
+    outputs = outputs_in(table)
+    if not any(map(is_frequency, table.header)):
+        return _by_frequency(path, outputs, len(frequencies))
+    given = frequencies_in(table, band)
+    # A heading that names its unit is taken at its word.
+    if any(is_frequency(heading) and heading.isalpha() for heading in table.header):
+        frequencies = next((wanted for wanted in spellings if _same(given, wanted[0]).any()), frequencies)
+    return outputs[rows_for(path, given, frequencies)]
+
+
+def _same(given: Array, wanted: Array) -> Array:
+    return np.isclose(given, wanted, rtol=SAME_FREQUENCY, atol=0)
+
+
+def _is_remark(line: str) -> bool:
+    is_header = line.split()[:1] == ["frequency"] and _SPICE_HEADER.fullmatch(line)
+    return bool(is_header) or line.lstrip().startswith(("#", "%", "!"))
+
+
+def _headings(line: str) -> list[str]:
+    """What could be the headings of values in this line."""
+    words = re.split(r"[;\t|]|,(?!\s*\d+[)\]])", line.lstrip("#%! ")) + line.split()
+    return [word.strip(' "') for word in words if not is_frequency(word.strip(' "')) and len(word) < 200]
+
+
+def rows_for(path: Path, given: Array, wanted: Array) -> Array:
+    """For each wanted frequency, its place among those given."""
+    if len(given) == len(wanted) and _same(given, wanted).all():
+        return np.arange(len(given))
+    rows = np.array([np.abs(given - frequency).argmin() for frequency in wanted])
+    if not (found := _same(given[rows], wanted)).all():
+        raise InputError(
+            f"{path}: has no row for the frequency {wanted[~found][0]:.9g}; the nearest is {given[rows][~found][0]:.9g}"
+        )
+    if len(set(given[rows])) < len(set(wanted)) or np.isin(given, given[rows]).sum() > len(set(rows)):
+        raise InputError(f"{path}: needs exactly one row for each of the {len(wanted)} frequencies")
+    return rows
+
+
+def _by_frequency(path: Path, rows: Array, count: int) -> Array:
+    """Rows that run over the frequencies and, within each, over the outputs, as (count, outputs, columns)."""
+    if len(rows) % count:
+        raise InputError(f"{path}: its {len(rows)} rows cannot be shared among {count} frequencies")
+    return rows.reshape(count, -1, rows.shape[-1])
+
+
+def _from_bare_numbers(path: Path, lines: list[str], spellings: list[Array]) -> Array:
+    rows, frequencies = [_numbers_in(path, line) for line in lines], spellings[0]
+    if len({len(row) for row in rows}) != 1:
+        raise InputError(f"{path}: {'its rows differ in length' if rows else 'is empty'}")
+    table = _by_frequency(path, np.array(rows), len(frequencies))
+    width = table.shape[2]
+
+    def hold_the_frequency(columns: slice) -> bool:
+        return any(_same(table[..., columns], wanted[:, None, None]).all() for wanted in spellings)
+
+    # At the frequency 0, a first value of 0 is no sign of anything.
+    starts_with_frequency, is_telling = width > 1 and hold_the_frequency(slice(1)), np.any(frequencies)
+    if any(re.search(r"\d[ij]", line) for line in lines):
+        return table[..., 1:] if starts_with_frequency and (is_telling or _starts_real(lines[0])) else table
+    if width % 3 == 0 and hold_the_frequency(slice(None, None, 3)):  # as ngspice writes several outputs
+        return (table[..., 1::3] + 1j * table[..., 2::3]).reshape(len(frequencies), -1, 1)
+    if width % 2 and starts_with_frequency:
+        table = table[..., 1:]
+    elif width % 2 or (starts_with_frequency and is_telling):
+        raise InputError(
+            f"{path}: without a header, a row is the frequency ({frequencies[0]:.9g}), which may be left out, and then "
+            f"pairs of a real and an imaginary part, not {shortened(lines[0].strip())!r}"
+        )
+    return table[..., 0::2] + 1j * table[..., 1::2]
+
+
+def _starts_real(line: str) -> bool:
+    return not re.search("[ij]", re.split(r"[\s,;]", line.strip())[0])
+
+
+def _numbers_in(path: Path, line: str) -> list[complex]:
+    text = line.replace("−", "-").replace("+-", "-").strip().rstrip(",; ")
+    if ";" in text or ("." not in text and re.search(r"\d\s+[-+]?\d", text)):
+        text = text.replace(",", ".")
+    words = [re.sub(r'^"(.*)"$', r"\1", word) for word in re.split(r"\s*[,;]\s*|\s+", text)]
+    # NumPy puts brackets around a complex number; a spreadsheet puts them around a negative one.
+    with suppress(ValueError):
+        if not any("(" in word and "j" not in word for word in words):
+            return [complex(re.sub(r"(?<=[\d.])[dD]", "e", re.sub(r"(?<=\d)i", "j", word))) for word in words]
+    raise InputError(
+        f"{path}: {shortened(line.strip())!r} is neither a row of numbers nor a header such as frequency,re,im"
+    )
