@@ -8,14 +8,53 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.cleanup import Cleanup, fit_with_poles
+from pmor_dist.rational.compression import LARGE_OUTPUT, ColumnBasis
 from pmor_dist.rational.fitting import Fit, Snapshots, adaptive_fit, anchor_of, minimal_fit
 from pmor_dist.rational.pole_residue import sizes
 from pmor_dist.rational.sample import Oracle, Sample, Snapshot
 
+CONVERGED = "the look-ahead solve met the tolerance"
 EXHAUSTED = "every test frequency was used"
 
 _LOEWNER_ACCURACY = 0.01
 """A Loewner fit meets the snapshots outside its support to this share of the tolerance."""
+
+_LOUDEST_NOISE = 0.03
+_ROUND_OFF = 1e-13
+
+
+class _Gathered:
+    """The snapshots so far. Fits see each as one column, the sketch or else the output, in a growing basis."""
+
+    def __init__(self, shots: Sequence[Snapshot], *, real: bool) -> None:
+        self.shots: list[Snapshot] = []
+        self._stateful = all(shot.sketch is not None for shot in shots)
+        self.rich = self._stateful or len(shots[0].output) > LARGE_OUTPUT
+        self._basis = ColumnBasis(len(self._column(shots[0])), real=real)
+        self._coordinates: list[Array] = []
+        self.add(shots)
+
+    @property
+    def s(self) -> Array:
+        return np.array([shot.s for shot in self.shots])
+
+    @property
+    def columns(self) -> Array:
+        """(n, r, 1)."""
+        columns = np.zeros((len(self.shots), max(len(self._coordinates[-1]), 1), 1), dtype=complex)
+        for column, coordinates in zip(columns, self._coordinates, strict=True):
+            column[: len(coordinates)] = coordinates
+        return columns
+
+    def add(self, shots: Sequence[Snapshot]) -> None:
+        for shot in shots:
+            column = self._column(shot)
+            self._basis.absorb(column, _ROUND_OFF / 10)
+            self._coordinates.append(self._basis.coordinates(column))
+            self.shots.append(shot)
+
+    def _column(self, shot: Snapshot) -> Array:
+        return np.asarray(shot.sketch if self._stateful else shot.output, dtype=complex).reshape(-1, 1)
 
 
 @dataclass(frozen=True)
@@ -36,20 +75,19 @@ class GreedyLoop:
 
     def run(self, oracle: Oracle) -> Sample:
         unused = list(oracle.inherited)
-        shots = self._start(oracle, unused)
+        gathered = _Gathered(self._start(oracle, unused), real=self.real)
         grid = np.linspace(0, 1, self.test_points)
-        error, passes = 1.0, 0
+        errors, passes = [1.0], 0
         while True:
-            s, measured = np.array([shot.s for shot in shots]), self._measured(shots)
-            fit, minimal = self._fit(shots, real=self.real and not self.band.oscillatory)
+            fit, minimal = self._fit(gathered, real=self.real and not self.band.oscillatory)
             # The paper's indicator holds for minimal interpolation only, so Loewner weights must pass a second test,
             # in the widest gap between the samples.
             if passes >= (1 if minimal else 2):
-                return self._sample(shots, error, "the look-ahead solve met the tolerance")
-            gaps = np.abs(grid[:, None] - self.band.position(s).real).min(axis=1)
+                return self._sample(gathered, errors[-1], CONVERGED)
+            gaps = np.abs(grid[:, None] - self.band.position(gathered.s).real).min(axis=1)
             free = gaps > 0.1 * grid[1]
             if not free.any():
-                return self._sample(shots, error, EXHAUSTED)
+                return self._sample(gathered, float(np.median(errors[-5:])), EXHAUSTED)
             candidates = self.band.line(grid[free])
             indicator = sizes(fit.form.inverse_denominator(candidates))
             if not minimal:
@@ -57,16 +95,17 @@ class GreedyLoop:
             wanted = complex(candidates[np.argmax(indicator)])
             shot = self._take(unused, wanted)
             if shot is None and unused:
-                shots, unused = shots + unused, []
+                gathered.add(unused)
+                unused.clear()
                 continue
-            shots.append(shot or oracle.solve([wanted])[0])
-            truth = self._measured(shots[-1:])
-            miss = np.linalg.norm(fit.form(np.array([shots[-1].s]), measured[fit.chosen]) - truth)
-            error = float(miss / max(np.linalg.norm(truth), 1e-300))
-            passes = passes + 1 if error <= self.tolerance else 0
+            gathered.add([shot] if shot else oracle.solve([wanted]))
+            measured = self._measured(gathered.shots)
+            miss = np.linalg.norm(fit.form(gathered.s[-1:], measured[fit.chosen]) - measured[-1])
+            errors.append(float(miss / max(np.linalg.norm(measured[-1]), 1e-300)))
+            passes = passes + 1 if errors[-1] <= self.tolerance else 0
 
     def _start(self, oracle: Oracle, unused: list[Snapshot]) -> list[Snapshot]:
-        """The first snapshots. Inherited solves are followed if this loop made them, and else stand in for its start."""
+        """The first snapshots. Inherited solves are retraced if such a loop made them, and else replace its start."""
         count = self.start_points
         if self.chebyshev:
             positions = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
@@ -89,30 +128,30 @@ class GreedyLoop:
 
     def _measured(self, shots: Sequence[Snapshot]) -> Array:
         """The outputs, as columns (n, entries, 1) whose Euclidean norm is the user's."""
-        return _columns(
-            [shot.sketch if self.whole_state and shot.sketch is not None else shot.output for shot in shots]
-        )
+        blocks = [shot.sketch if self.whole_state and shot.sketch is not None else shot.output for shot in shots]
+        return np.array(blocks, dtype=complex).reshape(len(blocks), -1, 1)
 
-    def _fit(self, shots: Sequence[Snapshot], *, real: bool) -> tuple[Fit, bool]:
+    def _fit(self, gathered: _Gathered, *, real: bool, noise: float = 0) -> tuple[Fit, bool]:
         """A fit with one scalar denominator, and whether it is by minimal interpolation.
 
-        That needs states that are rich enough to make its weights unique. Conjugate snapshots off the real axis
+        That needs snapshots that are rich enough to make its weights unique. Conjugate snapshots off the real axis
         defeat it on second-order systems, whose conjugate poles share one shape.
         """
-        sketches = [shot.sketch for shot in shots if shot.sketch is not None]
-        has_state = len(sketches) == len(shots)
-        data = _columns(sketches if has_state else [shot.output for shot in shots])
-        snapshots = Snapshots(np.array([shot.s for shot in shots]), data, None, real, anchor_of(self.band, real=real))
-        if has_state and not (real and self.band.oscillatory):
-            directions = data[:, :, 0] / np.maximum(sizes(data), 1e-300)[:, None]
-            if np.linalg.matrix_rank(directions, tol=1e-13) >= len(shots) - 1:
+        data = gathered.columns
+        snapshots = Snapshots(gathered.s, data, None, real, anchor_of(self.band, real=real))
+        if gathered.rich and not noise and not (real and self.band.oscillatory):
+            support = snapshots.support(np.arange(len(data)))
+            directions = support.real_columns(data / np.maximum(sizes(data), 1e-300)[:, None, None])
+            if np.linalg.matrix_rank(directions, tol=_ROUND_OFF) >= directions.shape[1] - 1:
                 return minimal_fit(snapshots), True
-        return adaptive_fit(snapshots, [], _LOEWNER_ACCURACY * self.tolerance), False
+        return adaptive_fit(snapshots, [], max(_LOEWNER_ACCURACY * self.tolerance, noise)), False
 
-    def _sample(self, shots: Sequence[Snapshot], error: float, reason: str) -> Sample:
+    def _sample(self, gathered: _Gathered, error: float, reason: str) -> Sample:
         """The cleaned model through all snapshots, the last included (remarks 2.2 and 2.3)."""
-        s, measured = np.array([shot.s for shot in shots]), self._measured(shots)
-        fit, _ = self._fit(shots, real=self.real)
+        shots, s, measured = gathered.shots, gathered.s, self._measured(gathered.shots)
+        # Misses that stay small but never pass are noise, and a fit through that would be mostly false poles.
+        noise = 5 * error if reason == EXHAUSTED and error < _LOUDEST_NOISE else 0
+        fit, _ = self._fit(gathered, real=self.real, noise=noise)
         rough = fit.form.modes(measured[fit.chosen]).rows(slice(None))
         kept = self.cleanup.keeps(rough, s, measured, self.band, real=self.real)
         poles = rough.poles[kept]
@@ -134,7 +173,3 @@ class GreedyLoop:
             if np.all(sizes(fit(s) - values) <= 0.1 * self.tolerance * sizes(values)):
                 return terms
         return int(most)
-
-
-def _columns(blocks: Sequence[Array]) -> Array:
-    return np.array(blocks, dtype=complex).reshape(len(blocks), -1, 1)

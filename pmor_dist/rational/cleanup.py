@@ -6,9 +6,10 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import PoleResidue, partial_fractions, sizes
+from pmor_dist.rational.pole_residue import PoleResidue, l2_norm, partial_fractions, sizes
 
-_DAMPING = 0.1
+_DAMPINGS = (1e-1, 1e-2, 1e-3, 1e-4)
+_CLOSE = 0.01
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ def fit_with_poles(poles: Array, terms: int, s: Array, values: Array, band: Band
 
     With as many unknowns as values this is the paper's interpolation, and with fewer it is least squares.
     """
+    if real:
+        paired = s.imag != 0
+        s, values = np.r_[s, s[paired].conj()], np.concatenate([values, values[paired].conj()])
     # A snapshot next to a pole is huge, and would drown the others.
     weights = 1 / np.maximum(sizes(values), np.median(sizes(values)) or 1)
     return _least_squares(poles, terms, s, values, weights, band, real=real)
@@ -65,15 +69,26 @@ def refitted(
     """`changed`, which has lost or gained poles, brought back as close to `model` along the band as it can come.
 
     Its `free` (k,) residues are corrected, and its polynomial, which grows to `terms`. Plain interpolation would blow
-    up the residues outside the band, which the data barely determine, so here a correction is itself a small cost.
+    up the residues outside the band, which the data barely determine, so here a correction has a cost of its own.
+    That cost is lowered only while the misfit is large and falls with it.
     """
     poles = np.concatenate([model.poles, changed.poles])
     line = band.offset_for(poles)
     positions, weights = line.quadrature(poles)
     s = line.line(positions)
-    step = _least_squares(
-        changed.poles[free], terms, s, model(s) - changed(s), np.sqrt(weights), band, real=real, damping=_DAMPING
-    )
+    if real:  # `changed` may have one pole of a pair only, so the mirrored band is not implied
+        s, weights = np.r_[s, s.conj()], np.r_[weights, weights]
+    values = model(s)
+    gap, close = values - changed(s), _CLOSE * l2_norm(values, weights)
+    misfit = np.inf
+    for damping in _DAMPINGS:
+        trial = _least_squares(changed.poles[free], terms, s, gap, np.sqrt(weights), band, real=real, damping=damping)
+        left = l2_norm(gap - trial(s), weights)
+        if left > misfit / 2:
+            break
+        step, misfit = trial, left
+        if misfit <= close:
+            break
     residues, polynomial = changed.residues.copy(), step.polynomial.copy()
     residues[free] += step.residues
     polynomial[: len(changed.polynomial)] += changed.polynomial
@@ -85,10 +100,6 @@ def _least_squares(
 ) -> PoleResidue:
     """The least weighted misfit, plus `damping` times the size of each fraction."""
     centre, radius = polynomial_frame(band, real=real)
-    if real:
-        paired = s.imag != 0
-        s, weights = np.r_[s, s[paired].conj()], np.r_[weights, weights[paired]]
-        values = np.concatenate([values, values[paired].conj()])
     basis = weights[:, None] * partial_fractions(s, poles, terms, centre, radius)
     scales = np.linalg.norm(basis, axis=0)
     system = np.vstack([basis / scales, damping * np.eye(len(poles), len(scales))])

@@ -28,6 +28,7 @@ class ClassicSettings(Table):
     pole_unit: float = Field(1.0, gt=0)
     distance: Literal["all", "band"] = "all"
     backward_points: bool = False
+    haar_grid: bool = False
     points: tuple[tuple[float, ...], ...] = ()
     split: dict[str, PositiveInt] = Field(default_factory=dict)
     max_samples: PositiveInt = 500
@@ -37,11 +38,18 @@ class ClassicSettings(Table):
     def _check(self) -> Self:
         if self.degree is not None and self.basis != "polynomial":
             raise BadKeyError("degree", 'applies only to basis = "polynomial"')
+        if self.haar_grid and self.basis == "hats":
+            raise BadKeyError("haar_grid", 'has no points on the faces, which basis = "hats" needs. Set another basis')
         if self.points and self.split:
             raise BadKeyError("split", "cannot be combined with a list of points")
         if (parts := math.prod(self.split.values())) > self.max_samples:
             raise BadKeyError("split", f"makes {parts} parts, but max_samples is {self.max_samples}")
         return self
+
+    @property
+    def refines_by_nearest(self) -> bool:
+        """Whether the nearest sample predicts a test point, on the Haar-type grid, rather than hats."""
+        return self.haar_grid or self.basis == "nearest"
 
     def check_against(self, band: Band, box: Box) -> None:
         """Raise a `BadKeyError` for a setting that does not suit the rest of the study."""

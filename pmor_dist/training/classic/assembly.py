@@ -17,6 +17,7 @@ from pmor_dist.matching.breadth_first import Matching, match_breadth_first
 from pmor_dist.matching.heaviside import Terms
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.cleanup import polynomial_frame, refitted
+from pmor_dist.rational.fitting import anchor_of
 from pmor_dist.rational.pole_residue import PoleResidue
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.surrogate.part import Part
@@ -29,7 +30,6 @@ Weights: TypeAlias = Callable[[Array, Array], Interpolant]
 def weights_for(basis: str, degree: int | None = None) -> Weights:
     families: dict[str, Weights] = {
         "hats": _fit_hats_with_centre,
-        "nearest": fit_nearest,
         "polynomial": partial(fit_polynomial, degree=degree),
         "radial": fit_radial,
     }
@@ -90,7 +90,7 @@ class Assembler:
         poles, residues = matching.tracks(_terms(models), nodes, self.settings.reconstruction_degree)
         if self.stable(models):
             poles = -np.abs(poles.real) + 1j * poles.imag
-        return Balanced(poles, residues, _stacked([model.polynomial for model in models]))
+        return Balanced(poles, residues, stacked([model.polynomial for model in models]))
 
     def refit(self, balanced: Balanced, models: Sequence[PoleResidue], matching: Matching) -> Balanced:
         """Update the genuine residues of each model that has changed, with a polynomial term for each pole it lost."""
@@ -102,17 +102,22 @@ class Assembler:
             if lost or not genuine.all():
                 fit = refitted(model, fit, genuine, len(model.polynomial) + lost, self.band, real=self.real)
             fits.append(fit)
-        return Balanced(
-            balanced.poles, np.array([fit.residues for fit in fits]), _stacked([f.polynomial for f in fits])
-        )
+        return Balanced(balanced.poles, np.array([fit.residues for fit in fits]), stacked([f.polynomial for f in fits]))
 
     def stable(self, models: Sequence[PoleResidue]) -> bool:
         return self.band.oscillatory and all(np.all(model.poles.real <= 0) for model in models)
 
     def interpolate(self, balanced: Balanced, nodes: Array, weights: Weights) -> Part:
         """The parametric model on the nodes' own cube."""
-        if self.real and self.band.oscillatory:
-            balanced = balanced.made_real()
+        return self._part(balanced.made_real() if self.real and self.band.oscillatory else balanced, nodes, weights)
+
+    def nearest(self, models: Sequence[PoleResidue], nodes: Array) -> Part:
+        """Each model as it is, on its node's Voronoi cell. Nothing is matched: poorer models get terms that are zero."""
+        poles = stacked([model.poles for model in models], anchor_of(self.band, real=self.real))
+        terms = stacked([model.residues for model in models]), stacked([model.polynomial for model in models])
+        return self._part(Balanced(poles, *terms), nodes, fit_nearest)
+
+    def _part(self, balanced: Balanced, nodes: Array, weights: Weights) -> Part:
         arrays = (balanced.poles, balanced.residues, balanced.polynomial)
         whole = weights(nodes, np.hstack([array.reshape(len(nodes), -1) for array in arrays]))
         blocks = np.split(whole.coefficients, np.cumsum([array[0].size for array in arrays[:-1]]), axis=1)
@@ -130,6 +135,9 @@ def _terms(models: Sequence[PoleResidue]) -> list[Terms]:
     return [Terms(model.poles, model.residues) for model in models]
 
 
-def _stacked(polynomials: Sequence[Array]) -> Array:
-    longest = max(map(len, polynomials))
-    return np.array([np.pad(terms, ((0, longest - len(terms)), (0, 0), (0, 0))) for terms in polynomials])
+def stacked(arrays: Sequence[Array], fill: complex = 0) -> Array:
+    """Arrays (k, ...) of different lengths k as one, each filled up at its end."""
+    whole = np.full((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), fill, dtype=complex)
+    for row, array in zip(whole, arrays, strict=True):
+        row[: len(array)] = array
+    return whole

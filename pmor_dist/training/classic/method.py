@@ -1,6 +1,6 @@
 """The published method, as the coordinator sees it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import islice
 
@@ -13,13 +13,13 @@ from pmor_dist.rational.sample import Sample
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Record, Traits
-from pmor_dist.training.check import Check, Finding, plan_check
+from pmor_dist.training.check import Check, plan_check
 from pmor_dist.training.classic.assembly import Assembler
 from pmor_dist.training.classic.library import Library
 from pmor_dist.training.classic.refinement import Refinement
 from pmor_dist.training.classic.regions import regions_of
 from pmor_dist.training.classic.result import final_part, poles_at
-from pmor_dist.training.classic.summary import UNCHECKED, details_of, verdict_of
+from pmor_dist.training.classic.summary import UNCHECKED, Accuracy, details_of, verdict_of
 from pmor_dist.training.classic.sweep import GreedySweep, loop_for
 from pmor_dist.training.jobs import Job, Outcome, solves_in
 from pmor_dist.training.method import Result, Settled, Step, Verdict
@@ -27,12 +27,13 @@ from pmor_dist.training.method import Result, Settled, Step, Verdict
 _USUAL_SOLVES = 20
 """The guess at a frequency loop's solves, until one has finished."""
 
+_MOST_LIKELY = 256
+
 
 class Classic:
     """Refine until the Heaviside distance is within `tolerance`, then measure the output's error at scattered points.
 
-    Sampling stops short of `max_solves`, so that the budget also pays for that measurement. `known` points are not
-    sought out, because the method fixes its own; their solves are used wherever it meets them.
+    Sampling stops short of `max_solves`, so that the budget also pays for that measurement.
     """
 
     def __init__(
@@ -42,7 +43,6 @@ class Classic:
         traits: Traits,
         tolerance: float,
         settings: ClassicSettings,
-        known: Sequence[Point] = (),
         max_solves: int | None = None,
     ) -> None:
         self._band, self._box, self._traits, self._tolerance = band, box, traits, tolerance
@@ -58,6 +58,7 @@ class Classic:
         self._history: list[tuple[int, int, float]] = []
         self._ready: list[Point] = []
         self._latest: Result | None = None
+        self._misfit = 0.0
         self._check: Check | None = None
         self._next: Point | None = next(self._awaited, None)
 
@@ -70,7 +71,7 @@ class Classic:
         self._publish()
         jobs = self._affordable_sweeps()
         if self._next in self._places:
-            return Step(jobs, self._places[self._next] + 1)
+            return Step(jobs, self._places[self._next] + 1, self._likely_sweeps())
         if self._swept < len(self._places):
             return Step(jobs, self._swept + 1)
         return self._start_check()
@@ -112,6 +113,11 @@ class Classic:
         self._places |= {point: place for place, point in enumerate(points, len(self._places))}
         return [GreedySweep(point, self._loop) for point in points]
 
+    def _likely_sweeps(self) -> list[Job]:
+        if self._refinement.limits or len(self._places) < len(self._refinement.rounds):
+            return []
+        return [GreedySweep(point, self._loop) for point in islice(self._refinement.likely(), _MOST_LIKELY)]
+
     def _start_check(self) -> Step:
         if not self._library.samples:
             return Step(verdict=Verdict("failed", "the solver failed at every parameter point"))
@@ -125,19 +131,20 @@ class Classic:
         outcomes: list[Outcome] = [outcome for _, outcome in settled[self._swept :]]
         surrogate, done = self._latest.surrogate, len(outcomes)
         finding = Check(check.jobs[:done], check.weights[:done]).finding(surrogate, outcomes)
-        if finding.estimate is not None:
-            self._latest = self._checked(self._latest, finding, self._solves + sum(map(solves_in, outcomes)))
+        accuracy = Accuracy(finding, self._misfit)
+        if accuracy.estimate is not None:
+            self._latest = self._checked(self._latest, accuracy.estimate, self._solves + sum(map(solves_in, outcomes)))
         limits = list(self._refinement.limits)
         if self._next is not None:
             limits = [f"max_solves = {self._max_solves}"]
-        return verdict_of(finding, self._tolerance, limits, self._assembler.settings, self._box)
+        return verdict_of(accuracy, self._tolerance, limits, self._assembler.settings, self._box)
 
-    def _checked(self, result: Result, finding: Finding, solves: int) -> Result:
+    def _checked(self, result: Result, estimate: float, solves: int) -> Result:
         record = result.surrogate.record
-        history = np.vstack([record.history, [len(record.points), solves, finding.estimate]])
+        history = np.vstack([record.history, [len(record.points), solves, estimate]])
         surrogate = replace(result.surrogate, record=replace(record, history=history))
         notes = [note for note in result.details["notes"] if note != UNCHECKED]
-        return Result(surrogate, finding.estimate, result.details | {"notes": notes})
+        return Result(surrogate, estimate, result.details | {"notes": notes})
 
     def _result(self, usable: Collection[Point]) -> Result:
         """The surrogate through these points. Until it is checked, the last iteration's test points give its error."""
@@ -157,4 +164,6 @@ class Classic:
         band = self._band.offset_for(np.concatenate([sample.fit.poles for sample in samples.values()]))
         surrogate = Surrogate(band, self._box, tuple(part.part for part in parts), self._traits, record)
         details = details_of(refinement.iterations, list(samples.values()), parts, self._assembler, band)
-        return Result(surrogate, refinement.estimate, details)
+        self._misfit = float(np.quantile(np.concatenate([part.misfits for part in parts]), 0.9))
+        estimate = refinement.estimate
+        return Result(surrogate, None if estimate is None else max(estimate, self._misfit), details)

@@ -52,13 +52,18 @@ class Refinement:
         self.limits: dict[str, None] = {}
         self._box, self._regions, self._library = box, regions, library
         self._assembler, self._settings, self._tolerance = assembler, assembler.settings, tolerance
-        self._haar = self._settings.basis == "nearest"
+        self._untested: dict[Point, list[Point]] = {}
+        self._haar = self._settings.refines_by_nearest
 
     @property
     def estimate(self) -> float | None:
         """The 90th percentile of the error at the last whole iteration's test points, or at the first's so far."""
         errors = (self.iterations[-1].errors if self.iterations else []) or list(self.errors.values())
         return float(np.quantile(errors, 0.9)) if errors else None
+
+    def likely(self) -> Iterator[Point]:
+        """The points that will be needed if test points that wait for their first judgement fail it."""
+        return (point for beyond in self._untested.values() for point in beyond if point not in self.rounds)
 
     def run(self) -> Iterator[Point]:
         """Do the work, pausing at each point until its model is in the library or has failed."""
@@ -94,6 +99,7 @@ class Refinement:
         for node in tests:
             point = region.points[node]
             yield point
+            self._untested.pop(point, None)
             if point not in self._library:
                 self._bypass(region, node)
             elif model is None or self._distance(model, node, point, iteration) > self._tolerance:
@@ -105,10 +111,12 @@ class Refinement:
             return None
         assembler, nodes = self._assembler, np.array(usable)
         models = [self._library.measured(region.points[node]) for node in usable]
+        if self._haar:
+            return Predictor(*2 * [assembler.nearest(models, nodes)])
         matching = assembler.match(models, nodes)
         matched = assembler.balance(models, nodes, matching)
         refitted = assembler.refit(matched, models, matching)
-        weights = weights_for("nearest" if self._haar else "hats")
+        weights = weights_for("hats")
         return Predictor(*(assembler.interpolate(terms, nodes, weights) for terms in (matched, refitted)))
 
     def _distance(self, model: Predictor, node: Node, point: Point, iteration: Iteration) -> float:
@@ -124,6 +132,7 @@ class Refinement:
         if node in region.training:
             return
         region.training[node] = None
+        self._untested.pop(region.points[node], None)
         following = len(self.iterations) + 2
         self._choose(region, self._forward(node), following)
         if self._settings.backward_points:
@@ -150,6 +159,8 @@ class Refinement:
             elif point not in self.rounds and len(self.rounds) >= settings.max_samples:
                 self.limits[f"max_samples = {settings.max_samples}"] = None
             else:
+                if round_ and point not in self.rounds:
+                    self._untested[point] = [self._box.point(region.to_cube(n)) for n in self._forward(node)]
                 self.rounds.setdefault(point, round_)
                 region.points[node] = point
                 allowed.append(node)

@@ -1,24 +1,31 @@
 """The surrogate through every sample taken, test points included (Nobile and Pradovera, remark 2.12)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pmor_dist.arrays import Array, Point
+from pmor_dist.interpolation.nearest import Nearest
+from pmor_dist.interpolation.scattered import scattered_points
 from pmor_dist.interpolation.sparse_grid import Node, backward_points
+from pmor_dist.rational.band import Band
+from pmor_dist.rational.pole_residue import PoleResidue, relative_error
 from pmor_dist.surrogate.part import Part
-from pmor_dist.training.classic.assembly import Assembler, weights_for
+from pmor_dist.training.classic.assembly import Assembler, stacked, weights_for
 from pmor_dist.training.classic.library import Library
 from pmor_dist.training.classic.regions import Region
 from pmor_dist.training.classic.stopping import in_band
+
+_SCATTERED = 128
 
 
 @dataclass(frozen=True)
 class FinalPart:
     """A region's part of the surrogate, with the poles (n, k) at its points and the marks of the synthetic ones.
 
-    `lost` counts the poles inside the band that `tol_synth` removed, over all points.
+    `lost` counts the poles inside the band that `tol_synth` removed, over all points. `misfits` holds the part's error
+    at the samples nearest to points scattered over it.
     """
 
     part: Part
@@ -27,6 +34,7 @@ class FinalPart:
     synthetic: Array
     basis: str
     lost: int
+    misfits: Array
 
 
 def final_part(region: Region, usable: Collection[Point], library: Library, assembler: Assembler) -> FinalPart | None:
@@ -34,23 +42,33 @@ def final_part(region: Region, usable: Collection[Point], library: Library, asse
     sampled = {node: point for node, point in region.points.items() if point in usable}
     if not sampled:
         return None
-    settings, nodes, points = assembler.settings, np.array(list(sampled)), list(sampled.values())
-    matching = assembler.match([library.measured(point) for point in points], nodes)
-    models = [library.output(point) for point in points]
-    balanced = assembler.refit(assembler.balance(models, nodes, matching), models, matching)
-    basis = settings.basis
+    settings, band = assembler.settings, assembler.band
+    nodes, points = np.array(list(sampled)), list(sampled.values())
+    models, basis = [library.output(point) for point in points], settings.basis
     if basis == "hats" and settings.points and not _is_sparse_grid(region.points):
         basis = "radial"
-    part = replace(
-        assembler.interpolate(balanced, nodes, weights_for(basis, settings.degree)),
-        low=region.low,
-        high=region.high,
-        output_basis=library.output_basis,
-        stable=assembler.stable(models),
-    )
-    inside = in_band(np.concatenate([model.poles for model in models]), assembler.band)
-    lost = int(inside.sum() - inside[matching.sources[~matching.synthetic]].sum())
-    return FinalPart(part, points, balanced.poles, matching.synthetic, basis, lost)
+    if basis == "nearest":
+        part = assembler.nearest(models, nodes)
+        poles = band.to_s(stacked([np.sort(band.to_frequency(model.poles)) for model in models], np.nan))
+        synthetic, lost = np.zeros(poles.shape, dtype=bool), 0
+    else:
+        matching = assembler.match([library.measured(point) for point in points], nodes)
+        balanced = assembler.refit(assembler.balance(models, nodes, matching), models, matching)
+        part = assembler.interpolate(balanced, nodes, weights_for(basis, settings.degree))
+        part = replace(part, stable=assembler.stable(models))
+        poles, synthetic = balanced.poles, matching.synthetic
+        inside = in_band(np.concatenate([model.poles for model in models]), band)
+        lost = int(inside.sum() - inside[matching.sources[~synthetic]].sum())
+    placed = replace(part, low=region.low, high=region.high, output_basis=library.output_basis)
+    return FinalPart(placed, points, poles, synthetic, basis, lost, _misfits(part, nodes, models, band))
+
+
+def _misfits(part: Part, nodes: Array, models: Sequence[PoleResidue], band: Band) -> Array:
+    """A few single solves seldom hit a peak that the surrogate lacks, but the samples show it for nothing."""
+    nearest = Nearest(nodes)(scattered_points(_SCATTERED, nodes.shape[1], seed=0)).argmax(axis=1)
+    chosen, counts = np.unique(nearest, return_counts=True)
+    errors = [relative_error(part.at(nodes[k]), models[k], band.offset_for(models[k].poles)) for k in chosen]
+    return np.repeat(errors, counts)
 
 
 def _is_sparse_grid(nodes: Collection[Node]) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.matching.heaviside import Terms, heaviside_distance
 from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import PoleResidue
+from pmor_dist.rational.pole_residue import PoleResidue, sizes
 from pmor_dist.study.classic import ClassicSettings
 
 
@@ -21,7 +21,7 @@ def stopping_distance(
     """The Heaviside distance, with the models written as functions of frequency in multiples of `pole_unit`."""
 
     def counted(fit: PoleResidue) -> Terms:
-        chosen = np.ones(len(fit.poles), dtype=bool)
+        chosen = sizes(fit.residues) > 0
         if real and band.oscillatory:
             chosen &= fit.poles.imag >= 0  # a conjugate pair counts once
         if settings.distance == "band":

@@ -1,6 +1,7 @@
 """What a run of the published method tells its user."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from pmor_dist.interpolation.box import Box
@@ -8,7 +9,7 @@ from pmor_dist.rational.band import Band
 from pmor_dist.rational.classic_loop import EXHAUSTED
 from pmor_dist.rational.sample import Sample
 from pmor_dist.study.classic import ClassicSettings
-from pmor_dist.training.check import Finding
+from pmor_dist.training.check import MARGIN, Finding
 from pmor_dist.training.classic.assembly import Assembler
 from pmor_dist.training.classic.refinement import Iteration
 from pmor_dist.training.classic.result import FinalPart
@@ -21,9 +22,25 @@ _OWN_RULE = (
 UNCHECKED = "No scattered points have been checked, so error_estimate rests on grid points alone and may be too low."
 
 
-def verdict_of(finding: Finding, tolerance: float, limits: list[str], settings: ClassicSettings, box: Box) -> Verdict:
+@dataclass(frozen=True)
+class Accuracy:
+    """What the check found, and the 90th percentile over the box of the error at the nearest sample."""
+
+    finding: Finding
+    misfit: float
+
+    @property
+    def estimate(self) -> float | None:
+        estimate = self.finding.estimate
+        return None if estimate is None else max(estimate, self.misfit)
+
+    def supports(self, tolerance: float) -> bool:
+        return self.finding.supports(tolerance) and MARGIN * self.misfit <= tolerance
+
+
+def verdict_of(accuracy: Accuracy, tolerance: float, limits: list[str], settings: ClassicSettings, box: Box) -> Verdict:
     """`converged` only if sampling ended by the method's own rule and the check supports the tolerance too."""
-    estimate = finding.estimate
+    estimate, finding = accuracy.estimate, accuracy.finding
     error = "unknown" if estimate is None else f"about {estimate:.2g}"
     if limits:
         reason = f"sampling stopped at {' and '.join(limits)}, and the output's error is {error}"
@@ -36,7 +53,7 @@ def verdict_of(finding: Finding, tolerance: float, limits: list[str], settings: 
         ended = "the Heaviside distance is within tolerance at every test point"
     else:
         ended = "the frequency loop has ended"
-    if finding.supports(tolerance):
+    if accuracy.supports(tolerance):
         return Verdict("converged", f"{ended}, and the output's error is {error}")
     if estimate is None or finding.failed_share:
         error += f", with the solver failing at {finding.failed_share:.0%} of the points checked"
@@ -50,7 +67,7 @@ def details_of(
     assembler: Assembler,
     band: Band,
 ) -> dict[str, Any]:
-    """The notes, and under "classic" the rows of the paper's tables. `band` holds the offset that errors are taken at."""
+    """The notes, and under "classic" the rows of the paper's tables. `band` has the offset used for errors."""
     notes = [_OWN_RULE, UNCHECKED]
     if band != assembler.band:
         size = f"{band.offset:g}" if band.offset else f"{band.relative_offset:.1%} of the frequency"
