@@ -4,17 +4,16 @@ A block of poles needs this: a mode that has left the band is missing from a sam
 doubtful directions become unknowns, so the cost grows with their number and not with the size of the data.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from pmor_dist.arrays import Array
-from pmor_dist.interpolation.smoother import Smoother
+from pmor_dist.interpolation.smoother import Menu, Smoother
 
-_MOST_UNKNOWNS = 1200
-_MOST_WORK = 2e8
+_MOST_UNKNOWNS = 700
+_MOST_WORK = 5e7
 
 
 @dataclass(frozen=True)
@@ -39,16 +38,15 @@ class Regression:
     held_out: Array
 
 
-def regress(smoothers: Sequence[Smoother], seen: Observations) -> Regression:
-    """Complete the matrices as smoothly as their noise allows, with the smoother that predicts them best."""
-    first = smoothers[0]
+def regress(menu: Menu, first: Smoother, seen: Observations) -> Regression:
+    """Complete the matrices as smoothly as their noise allows, with the smoother that predicts them best.
+
+    The smoothers are compared on the matrices as `first` completes them.
+    """
     system = _Completion.of(first, seen, seen.values)
-    columns = np.linalg.pinv(seen.rows) * seen.weights[:, None, :] if len(smoothers) > 1 else None
-
-    def held_out_error(smoother: Smoother) -> float:
-        return float(np.linalg.norm(smoother.misses(system.values) @ columns, axis=(1, 2)).mean())
-
-    best = first if columns is None else min(smoothers, key=held_out_error)
+    misses = menu.misses(system.values) @ (np.linalg.inv(seen.rows) * seen.weights[:, None, :])
+    errors = np.sqrt((misses.real**2 + misses.imag**2).sum(axis=(2, 3))).mean(axis=1)
+    best = menu.smoothers[int(np.argmin(errors))]
     if best is not first:
         system = _Completion.of(best, seen, system.values)
     return Regression(best, system.values, system.held_out())

@@ -3,6 +3,7 @@
 This is universal kriging (Rasmussen and Williams, Gaussian Processes for Machine Learning, sections 2.7 and 5.4).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -87,3 +88,22 @@ class Smoother:
         rest = cross - unbiased @ self.gram
         explained = rest @ self.root
         return kernel(u, u) - unbiased @ cross.T - rest @ unbiased.T - explained @ explained.T
+
+
+@dataclass(frozen=True, eq=False)
+class Menu:
+    """Smoothers on one design, for held-out error to choose from."""
+
+    smoothers: tuple[Smoother, ...]
+
+    @staticmethod
+    def of(design: Design, kernels: Sequence[Kernel]) -> "Menu":
+        return Menu(tuple(Smoother.of(design, kernel) for kernel in kernels))
+
+    @cached_property
+    def _operators(self) -> Array:
+        return np.vstack([smoother.precision / smoother.leverage[:, None] for smoother in self.smoothers])
+
+    def misses(self, values: Array) -> Array:
+        """Each smoother's `misses` for the values (n, ...): (smoothers, n, ...)."""
+        return real_times(self._operators, values - values[0]).reshape(-1, *values.shape)

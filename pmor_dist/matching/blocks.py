@@ -5,8 +5,7 @@ eigenvectors are the mode shapes in a fixed frame or, without a state, the poles
 matrix of the block's denominator. A single pole is the smallest block.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -14,113 +13,89 @@ from scipy.spatial.distance import cdist
 
 from pmor_dist.arrays import Array
 from pmor_dist.interpolation.incomplete import Observations, Regression, regress
-from pmor_dist.interpolation.smoother import Smoother
-from pmor_dist.matching.frames import Frames, frames_of
-from pmor_dist.matching.modes import Modes
-from pmor_dist.rational.band import Band
+from pmor_dist.interpolation.smoother import Menu, Smoother
+from pmor_dist.matching.frames import Form, Frames, frames_of
+from pmor_dist.matching.matched import Matched, Setting
 from pmor_dist.rational.peaks import distance_to_line, peak_norms, peak_sizes
 from pmor_dist.surrogate.terms import Block
 
-_DRIFT_TO_ERROR = 0.3
+_DRIFT_TO_ERROR = 3
 _HARMLESS = 0.01
-
-
-@dataclass(frozen=True)
-class Setting:
-    """The samples' points (n, d) and the norms of their responses (n,), with the band and the wanted accuracy."""
-
-    band: Band
-    points: Array
-    norms: Array
-    tolerance: float
-
-
-@dataclass(frozen=True)
-class Form:
-    """How a block is written: by mode `shapes` or by powers, in which chart, and how it is made real.
-
-    `closed`: it holds the conjugates of its poles itself. `mirrored`: they are added to it afterwards.
-    """
-
-    shapes: bool
-    power: int
-    closed: bool
-    mirrored: bool
+OUT = 3
+POLE = 0.2
 
 
 @dataclass(frozen=True)
 class FittedBlock:
     """A block, its poles and residues at each sample as the others predict them, and the errors (n,) of those peaks.
 
-    `smoother` is the matrix's, and `matrices` (n, r, r) are its completed values, scaled by how much they matter.
+    `roughness` (n, r, r) holds its matrices, scaled so that their changes count as much as their effect on the response.
     """
 
     block: Block
-    form: Form
     held_out: tuple[Array, Array]
     errors: Array
-    smoother: Smoother
-    matrices: Array
+    roughness: Array
 
 
-def fit_block(
-    members: Sequence[Modes], form: Form, setting: Setting, smoothers: Sequence[Smoother]
-) -> FittedBlock | None:
-    """The block of the modes that each sample has in it; None if they cannot be written in this form."""
-    frames = frames_of(members, form.shapes, form.power, form.closed, setting.band)
-    if frames is None:
-        return None
+def fit_block(members: Matched, form: Form, menu: Menu) -> FittedBlock | None:
+    """The block of these modes; None if they cannot be written in this form."""
     try:
-        return _fitted(frames, form, setting, smoothers)
+        frames = frames_of(members, form)
+        return None if frames is None else _fitted(frames, form, members.setting, menu)
     except np.linalg.LinAlgError:
         return None
 
 
-def _fitted(frames: Frames, form: Form, setting: Setting, smoothers: Sequence[Smoother]) -> FittedBlock | None:
-    band, seen = setting.band, frames.seen
-    distance = distance_to_line(band, frames.poles)
-    # Relative to its peak's width: how far each pole may be off, and how far it could be without harm.
-    harmless = _HARMLESS * setting.tolerance / np.maximum(frames.shares, 1e-30)
-    doubt = np.maximum(_DRIFT_TO_ERROR * frames.drift / distance, np.minimum(harmless, 1e-3))
-    width = np.abs(frames.chart(frames.poles + 1e-4 * distance) - frames.z) * 1e4
+def _doubts(frames: Frames, setting: Setting) -> Array:
+    """How far each mode may be off, or could be without harm, relative to its distance from the line.
+
+    Outside the band a fit may merge two poles into one that looks settled, so none is trusted fully there.
+    """
+    band = setting.band
+    t = band.position(frames.poles).real
+    outside = np.abs(t - np.clip(t, 0, 1))
+    harmless = np.minimum(_HARMLESS * setting.tolerance / np.maximum(frames.shares, 1e-30), 0.03)
+    drift = _DRIFT_TO_ERROR * frames.drift / distance_to_line(band, frames.poles)
+    return np.maximum(np.maximum(drift, harmless), np.minimum(OUT * outside**2, 1))
+
+
+def _fitted(frames: Frames, form: Form, setting: Setting, menu: Menu) -> FittedBlock | None:
+    band, seen, doubt = setting.band, frames.seen, _doubts(frames, setting)
+    width = np.abs(frames.chart(frames.poles + 1e-4 * distance_to_line(band, frames.poles)) - frames.z) * 1e4
     inverse = np.linalg.inv(frames.vectors)
     full = seen.all(axis=1)
     donors = np.flatnonzero(full)[np.argmin(cdist(setting.points, setting.points[full]), axis=1)]
 
-    def mapping(images: Array, noise: Array, weights: Array, first: Sequence[Smoother]) -> Regression:
+    def mapping(images: Array, noise: Array, weights: Array, first: Smoother) -> Regression:
         """The map from the frames to their images. Where a mode is missing, the nearest full sample gives a guess."""
         guesses = (images @ inverse)[donors] @ frames.vectors
         values = np.where(seen[:, None], images, guesses) @ inverse
         unknown = 3 * np.linalg.norm(images, axis=1).max() + 1
-        return regress(first, Observations(values, inverse, np.where(seen, noise, unknown), weights * seen))
+        return regress(menu, first, Observations(values, inverse, np.where(seen, noise, unknown), weights * seen))
 
-    matrix = mapping(frames.vectors * frames.z[:, None], doubt * width, frames.shares / width, smoothers)
-    smoothers = [matrix.smoother, *(other for other in smoothers if other is not matrix.smoother)]
-    gains = np.linalg.norm(frames.outputs, axis=1)
+    matrix = mapping(frames.vectors * frames.z[:, None], POLE * doubt * width, frames.shares / width, menu.smoothers[0])
     if form.shapes:
-        left = mapping(frames.outputs, doubt * gains, frames.shares / (gains + 1e-300), smoothers)
+        gains = np.linalg.norm(frames.outputs, axis=1)
+        left = mapping(frames.outputs, doubt * gains, frames.shares / (gains + 1e-300), matrix.smoother)
     else:
-        first = np.broadcast_to(np.eye(1, seen.shape[1], dtype=complex), (len(seen), 1, seen.shape[1]))
+        first = np.tile(np.eye(1, seen.shape[1], dtype=complex), (len(seen), 1, 1))
         left = Regression(matrix.smoother, first, first)
-    right = regress(smoothers, _input_map(frames, matrix.values, left.values, doubt, setting))
+    right = regress(menu, matrix.smoother, _input_map(frames, matrix.values, left.values, doubt, setting))
 
-    def real(values: Array) -> Array:
-        return np.ascontiguousarray(values.real) if form.closed else values
+    def real(values: Array, unit: float) -> Array:
+        return unit * (values.real if form.closed else values)
 
-    maps = (matrix, left, right)
-    fits = [part.smoother.interpolant(real(part.values)) for part in maps]
-    fits[1] = replace(fits[1], coefficients=fits[1].coefficients * frames.output_unit)
-    block = Block(frames.chart, fits[0], fits[1], fits[2], frames.residues.shape[2:], mirrored=False)
-    held_out = (real(matrix.held_out), real(left.held_out) * frames.output_unit, real(right.held_out))
-    poles, residues = block.modes(*held_out)
-    errors = peak_norms(band, np.hstack([poles, frames.poles]), np.hstack([residues, -frames.residues]))
+    maps = ((matrix, 1.0), (left, frames.output_unit), (right, 1.0))
+    a, c, b = (part.smoother.interpolant(real(part.values, unit)) for part, unit in maps)
+    block = Block(frames.chart, a, c, b, frames.residues.shape[2:], form.mirrored)
+    poles, residues = block.modes(*(real(part.held_out, unit) for part, unit in maps))
+    r = seen.shape[1]
+    errors = peak_norms(band, np.hstack([poles[:, :r], frames.poles]), np.hstack([residues[:, :r], -frames.residues]))
     if not np.isfinite(errors).all():
         return None
-    block = replace(block, mirrored=form.mirrored)
-    matter = float(np.mean(np.linalg.norm(frames.shares / width * seen, axis=1)))
-    return FittedBlock(
-        block, form, block.modes(*held_out), errors / setting.norms, matrix.smoother, matter * matrix.values
-    )
+    effect = float(np.median(np.linalg.norm(frames.shares / width * seen, axis=1)))
+    return FittedBlock(block, (poles, residues), errors / setting.norms, effect * matrix.values)
 
 
 def _input_map(frames: Frames, matrices: Array, left: Array, doubt: Array, setting: Setting) -> Observations:

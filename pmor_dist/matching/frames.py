@@ -1,17 +1,29 @@
 """A block's modes at every sample, written as the eigenvectors of one matrix."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.matching.modes import Modes
+from pmor_dist.matching.matched import Matched
 from pmor_dist.rational.band import Band
 from pmor_dist.surrogate.terms import Chart
 
 MOST_POWERS = 8
 """The roots of a longer polynomial are too sensitive to its coefficients."""
+
+
+@dataclass(frozen=True)
+class Form:
+    """How a block is written: by mode `shapes` or by powers, in which chart, and how it is made real.
+
+    `closed`: it holds the conjugates of its poles itself. `mirrored`: they are added to it afterwards.
+    """
+
+    shapes: bool
+    power: int
+    closed: bool
+    mirrored: bool
 
 
 @dataclass(frozen=True)
@@ -36,27 +48,30 @@ class Frames:
     output_unit: float
 
 
-def frames_of(members: Sequence[Modes], shapes: bool, power: int, closed: bool, band: Band) -> Frames | None:
+def frames_of(members: Matched, form: Form) -> Frames | None:
     """None if the chart does not cover the poles, or if the modes of some sample cannot be told apart."""
-    counts = np.array([len(modes) for modes in members])
+    if form.closed:
+        members = members.with_conjugates()
+    elif form.mirrored:
+        members = members[members.modes.poles.imag != 0]
+    counts, modes, shapes = members.counts, members.modes, form.shapes
     r = int(counts.max())
     if r == 0 or (not shapes and r > MOST_POWERS):
         return None
     seen = np.arange(r) < counts[:, None]
 
-    def padded(name: str, filler: complex = 0) -> Array:
-        values = np.concatenate([getattr(modes, name) for modes in members])
+    def padded(values: Array, filler: complex = 0) -> Array:
         table = np.full((*seen.shape, *values.shape[1:]), filler, np.result_type(values, float))
         table[seen] = values
         return table
 
-    poles = padded("poles", members[int(np.argmax(counts))].poles[0])
-    chart = _chart(poles[seen], power, closed, band)
+    poles = padded(modes.poles, modes.poles[0])
+    chart = chart_for(modes.poles, form.power, form.closed, members.setting.band)
     if chart is None:
         return None
-    z, residues = chart(poles), padded("residues")
+    z, residues = chart(poles), padded(modes.residues)
     if shapes:
-        vectors, inputs = _in_common_frame(padded("shapes"), z, seen, closed), padded("couplings")
+        vectors, inputs = _in_common_frame(padded(modes.shapes), z, seen, form.closed), padded(modes.couplings)
         squares = np.maximum((np.abs(inputs) ** 2).sum(axis=2, keepdims=True), 1e-300)
         outputs = np.einsum("nkoi,nki->nko", residues, inputs.conj() / squares)
     else:
@@ -73,11 +88,12 @@ def frames_of(members: Sequence[Modes], shapes: bool, power: int, closed: bool, 
         return None
     unit = float(np.abs(outputs).max()) if shapes else 1.0
     vectors = np.where(seen[:, None], vectors, frame)
-    drift, shares = padded("drift"), padded("shares")
+    drift, shares = padded(modes.drift), padded(modes.shares)
     return Frames(chart, seen, poles, z, drift, shares, residues, vectors, outputs / (unit or 1), inputs, unit or 1)
 
 
-def _chart(poles: Array, power: int, closed: bool, band: Band) -> Chart | None:
+def chart_for(poles: Array, power: int, closed: bool, band: Band) -> Chart | None:
+    """A chart that takes the poles into the unit disc; None if they lie too far around the origin for this power."""
     unit = 1 + 0j
     if power != 1:
         unit = complex(np.mean(poles.real) if closed else np.mean(poles))

@@ -1,6 +1,7 @@
 """The poles of a sample that are worth following to other samples."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -31,22 +32,31 @@ class Modes:
         return len(self.poles)
 
     def __getitem__(self, chosen: Array) -> "Modes":
-        return Modes(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Modes(*(getattr(self, name)[chosen] for name in _FIELDS))
 
     @property
     def has_state(self) -> bool:
         return self.shapes.shape[1] > 0
 
-    def with_conjugates(self) -> "Modes":
-        paired = self[self.poles.imag != 0]
-        return Modes(*(np.concatenate([getattr(self, f.name), getattr(paired, f.name).conj()]) for f in fields(self)))
+    def conjugate(self) -> "Modes":
+        return Modes(*(getattr(self, name).conj() for name in _FIELDS))
 
 
-def modes_of(sample: Sample, band: Band, *, real: bool, tolerance: float) -> Modes:
+_FIELDS = [field.name for field in fields(Modes)]
+
+
+def concatenated(parts: Sequence[Modes]) -> Modes:
+    """All the modes as one. States are of use only if all samples have them."""
+    if len({part.shapes.shape[1] for part in parts}) > 1:
+        parts = [replace(part, shapes=part.shapes[:, :0], couplings=part.couplings[:, :0]) for part in parts]
+    return Modes(*(np.concatenate([getattr(part, name) for part in parts]) for name in _FIELDS))
+
+
+def modes_of(sample: Sample, norm: float, band: Band, real: bool, tolerance: float) -> Modes:
     """The poles near the band that have settled, or that make a peak. Of a conjugate pair, the one nearer the band."""
     fit, k = sample.fit, len(sample.fit.poles)
     drift = np.zeros(k) if sample.drift is None else sample.drift
-    shares = sizes(fit.residues) * peak_sizes(band, fit.poles) / (fit.norm(band) or 1)
+    shares = sizes(fit.residues) * peak_sizes(band, fit.poles) / (norm or 1)
     shapes, couplings = np.zeros((2, k, 0), complex)
     if sample.shapes is not None and sample.couplings is not None:
         shapes, couplings = sample.shapes, sample.couplings

@@ -8,12 +8,17 @@ from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
 from pmor_dist.arrays import Array
-from pmor_dist.interpolation.smoother import Smoother
-from pmor_dist.matching.blocks import FittedBlock, Form, Setting, fit_block
-from pmor_dist.matching.modes import Modes
+from pmor_dist.interpolation.smoother import Menu
+from pmor_dist.matching.blocks import FittedBlock, fit_block
+from pmor_dist.matching.frames import Form, chart_for
+from pmor_dist.matching.matched import Matched
+from pmor_dist.rational.peaks import distance_to_line
 
-_WORTH_JOINING = 0.85
-_POWERS = (2, -1, 0, -2)
+_POWERS = (1, 2, -1, 0, -2)
+_WORTH_JOINING = 0.8
+_NEGLIGIBLE = 0.02
+_CHARTS_REVISED = 2
+_FEW_POLES = 8
 
 
 @dataclass(frozen=True)
@@ -23,125 +28,108 @@ class Group:
     tracks: frozenset[int]
     form: Form
 
-
-@dataclass(frozen=True)
-class Matched:
-    """Each sample's modes, and the track of each mode."""
-
-    modes: Sequence[Modes]
-    labels: Sequence[Array]
-    setting: Setting
-    real: bool
-
-    def fit(self, group: Group, smoothers: Sequence[Smoother]) -> FittedBlock | None:
-        members = self.members(group.tracks)
-        if group.form.closed:
-            members = [modes.with_conjugates() for modes in members]
-        elif group.form.mirrored:
-            members = [modes[modes.poles.imag != 0] for modes in members]
-        return fit_block(members, group.form, self.setting, smoothers)
-
-    def members(self, tracks: frozenset[int]) -> list[Modes]:
-        wanted = np.zeros(1 + max(labels.max(initial=max(tracks)) for labels in self.labels), bool)
-        wanted[list(tracks)] = True
-        return [modes[wanted[labels]] for modes, labels in zip(self.modes, self.labels, strict=True)]
-
-    def table(self, tracks: Sequence[int], name: str) -> Array:
-        """A field of the modes as (samples, tracks), with NaN where a track is absent."""
-        width = 1 + max(labels.max(initial=max(tracks, default=0)) for labels in self.labels)
-        table = np.full((len(self.modes), width), np.nan, complex)
-        for row, modes, labels in zip(table, self.modes, self.labels, strict=True):
-            row[labels] = getattr(modes, name)
-        return table[:, list(tracks)]
-
-    def forms(self, tracks: frozenset[int]) -> list[Form]:
-        """The plain forms that these tracks can take."""
-        poles = self.table(sorted(tracks), "poles")
-        ways = [(False, False)]
-        if self.real:
-            on_axis = (poles.imag == 0) & ~np.isnan(poles)
-            ways = [(True, False)] if on_axis.any() else []
-            if not on_axis.any() or (self.setting.band.oscillatory and np.abs(np.nan_to_num(poles).imag).any()):
-                ways.append((False, True))
-        alone = (~np.isnan(poles)).sum(axis=1).max() == 1
-        with_shapes = all(modes.has_state for modes in self.modes) and not alone
-        return [Form(shapes, 1, *way) for way in ways for shapes in ([True, False] if with_shapes else [False])]
+    def fit(self, matched: Matched, menu: Menu) -> FittedBlock | None:
+        return fit_block(matched.on(self.tracks), self.form, menu)
 
 
 @dataclass(frozen=True)
 class Cut:
     """Blocks for some tracks, and their joint held-out error at each sample (n,)."""
 
-    groups: tuple[Group, ...]
+    blocks: tuple[tuple[Group, FittedBlock], ...]
     errors: Array
 
     def __add__(self, other: "Cut") -> "Cut":
-        return Cut(self.groups + other.groups, np.hypot(self.errors, other.errors))
+        return Cut(self.blocks + other.blocks, np.hypot(self.errors, other.errors))
 
     @property
     def score(self) -> float:
         return float(self.errors.mean())
 
 
-def best_partition(matched: Matched, tracks: Sequence[int], smoothers: Sequence[Smoother]) -> Cut:
+def best_partition(matched: Matched, tracks: Sequence[int], menu: Menu) -> list[tuple[Group, FittedBlock]]:
     """The blocks for these tracks that predict the samples best."""
-    nothing = Cut((), np.zeros(len(matched.modes)))
-    shares = np.nan_to_num(matched.table(tracks, "shares").real)
+    enough = _NEGLIGIBLE * matched.setting.tolerance
+    power = _common_power(matched, tracks, menu)
     members = [frozenset([track]) for track in tracks]
+    shares = matched.table(tracks, matched.modes.shares, 0).T
     cuts = [
-        best_block(matched, alone, smoothers) or Cut((), share) for alone, share in zip(members, shares.T, strict=True)
+        _as_one(matched, alone, power, menu) or Cut((), share) for alone, share in zip(members, shares, strict=True)
     ]
     tried = [1] * len(tracks)
     for first, second in _joins(matched, tracks):
-        joined, cut, largest = (
-            members[first] | members[second],
-            cuts[first] + cuts[second],
-            max(tried[first], tried[second]),
-        )
+        joined, cut = members[first] | members[second], cuts[first] + cuts[second]
+        largest = max(tried[first], tried[second])
         # A chain of ever larger blocks would cost the cube of its length, and its links differ little.
-        if len(joined) <= 4 or len(joined) >= 1.4 * largest or len(joined) == len(tracks):
-            largest = len(joined)
-            whole = best_block(matched, joined, smoothers) if cut.score > 1e-3 * matched.setting.tolerance else None
-            if whole is not None and whole.score < _WORTH_JOINING * cut.score:
-                cut = whole
+        if cut.score > enough and (len(joined) in (2, 3, 4, len(tracks)) or len(joined) >= 1.5 * largest):
+            largest, cut = len(joined), _better(cut, _as_one(matched, joined, power, menu), _WORTH_JOINING)
         members.append(joined)
         cuts.append(cut)
         tried.append(largest)
-    return cuts[-1] if cuts else nothing
+    cut, everything = cuts[-1], frozenset(matched.labels.tolist())
+    # Poles that make no peak themselves may still be the partners of those that do.
+    if cut.score > enough and len(tracks) < len(everything) and matched.counts.max() <= _FEW_POLES:
+        cut = _better(cut, _as_one(matched, everything, power, menu), _WORTH_JOINING**4)
+    blocks = sorted(cut.blocks, key=lambda pair: -pair[1].errors.mean())
+    for index, (group, fitted) in enumerate(blocks[:_CHARTS_REVISED]):
+        if fitted.errors.mean() > enough:
+            rivals = [replace(group, form=replace(group.form, power=p)) for p in _POWERS if p != group.form.power]
+            blocks[index] = _better(Cut(((group, fitted),), fitted.errors), _best(matched, rivals, menu), 0.9).blocks[0]
+    return blocks
 
 
-def best_block(matched: Matched, tracks: frozenset[int], smoothers: Sequence[Smoother]) -> Cut | None:
-    """These tracks as one block, in the plain form that predicts best."""
-    return _best(matched, [Group(tracks, form) for form in matched.forms(tracks)], smoothers)
+def _better(cut: Cut, rival: Cut | None, handicap: float) -> Cut:
+    return rival if rival is not None and rival.score < handicap * cut.score else cut
 
 
-def best_chart(matched: Matched, group: Group, smoothers: Sequence[Smoother]) -> Cut | None:
-    """The group in the chart that predicts best."""
-    groups = [Group(group.tracks, replace(group.form, power=power)) for power in (1, *_POWERS)]
-    return _best(matched, groups, smoothers)
+def _best(matched: Matched, groups: Sequence[Group], menu: Menu) -> Cut | None:
+    fits = [(group, fitted) for group in groups if (fitted := group.fit(matched, menu)) is not None]
+    return min((Cut((pair,), pair[1].errors) for pair in fits), key=lambda cut: cut.score, default=None)
 
 
-def _best(matched: Matched, groups: Sequence[Group], smoothers: Sequence[Smoother]) -> Cut | None:
-    best = None
-    for group in groups:
-        fitted = matched.fit(group, smoothers)
-        if fitted is not None and (best is None or fitted.errors.mean() < 0.97 * best.score):
-            best = Cut((group,), fitted.errors)
-    return best
+def _as_one(matched: Matched, tracks: frozenset[int], power: int, menu: Menu) -> Cut | None:
+    """These tracks as one block, in the form that predicts best."""
+    own, setting = matched.on(tracks), matched.setting
+    poles, ways = own.modes.poles, [(False, False)]
+    if setting.real:
+        on_axis = poles.imag == 0
+        ways = [(True, False)] if on_axis.any() else []
+        if not on_axis.any() or (setting.band.oscillatory and not on_axis.all()):
+            ways.append((False, True))
+    groups, size = [], own.counts.max()
+    for closed, mirrored in ways:
+        covered = chart_for(np.r_[poles, poles.conj()] if closed else poles, power, closed, setting.band) is not None
+        kinds = [False] if size == 1 or not own.modes.has_state else [True, False] if size <= 4 else [True]
+        groups += [Group(tracks, Form(shapes, power if covered else 1, closed, mirrored)) for shapes in kinds]
+    return _best(matched, groups, menu)
+
+
+def _common_power(matched: Matched, tracks: Sequence[int], menu: Menu) -> int:
+    """The chart that predicts most of the unbroken tracks best. It reflects the physics, which all modes share."""
+    band = matched.setting.band
+    table = matched.table(tracks, matched.modes.poles, np.nan)
+    votes = np.zeros(len(_POWERS))
+    for poles in table.T[~np.isnan(table).any(axis=0)]:
+        distance, errors = distance_to_line(band, poles), []
+        for power in _POWERS:
+            chart = chart_for(poles, power, False, band)
+            guesses = poles if chart is None else chart.poles(chart(poles) - menu.misses(chart(poles)))
+            errors.append(np.inf if chart is None else np.mean(np.abs(guesses - poles) / distance, axis=1).min())
+        gains = np.log(np.add(errors, 1e-3 * matched.setting.tolerance))
+        votes += np.where(np.isinf(gains), 0, gains - gains[0])
+    return _POWERS[int(np.argmin(votes))]
 
 
 def _joins(matched: Matched, tracks: Sequence[int]) -> list[tuple[int, int]]:
     """Single linkage by the least gap between two tracks; the j-th join gets the number len(tracks) + j."""
     if len(tracks) < 2:
         return []
-    poles = matched.table(tracks, "poles")
-    present = ~np.isnan(poles)
-    positions = matched.setting.band.position(np.where(present, poles, 1))
+    positions = matched.table(tracks, matched.setting.band.position(matched.modes.poles), np.nan)
+    present = ~np.isnan(positions)
     gaps = np.zeros((len(tracks), len(tracks)))
     for a, (own, has) in enumerate(zip(positions.T, present.T, strict=True)):
-        together = np.where(present[has], np.abs(positions[has] - own[has, None]), np.inf).min(axis=0)
+        gaps[a] = np.where(present[has], np.abs(positions[has] - own[has, None]), np.inf).min(axis=0)
         # Tracks that never meet in a sample may be pieces of one.
-        for b in np.flatnonzero(np.isinf(together)):
-            together[b] = 0.3 * np.abs(own[has, None] - positions[present[:, b], b]).min()
-        gaps[a] = together
+        for b in np.flatnonzero(np.isinf(gaps[a])):
+            gaps[a, b] = 0.3 * np.abs(own[has, None] - positions[present[:, b], b]).min()
     return [(int(a), int(b)) for a, b, *_ in linkage(squareform(gaps, checks=False), "single")]

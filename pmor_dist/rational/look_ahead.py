@@ -28,7 +28,7 @@ class Surprise:
 def surprise(old: Fit, new: Fit, band: Band, s: Array) -> Surprise:
     """Compare the fit to the solves at s with the one that lacked the last of them."""
     band = band.offset_for(new.modes.poles)
-    positions, weights = band.quadrature(np.concatenate([old.modes.poles, new.modes.poles]))
+    positions, weights = band.quadrature(np.concatenate([old.modes.poles, new.modes.poles]), panels=12)
     nodes, latest = band.line(positions), new.outputs[-1:]
     values = new.response(nodes)
     norm = l2_norm(values, weights) or 1.0

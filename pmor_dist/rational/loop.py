@@ -36,18 +36,26 @@ class _Contender:
     fits: list[Fit] = field(default_factory=list)
     surprises: list[Surprise] = field(default_factory=list)
 
-    def update(self, data: Snapshots, band: Band, accuracy: float) -> None:
-        support = self.fits[-1].chosen.tolist() if self.fits else []
-        fit = minimal_fit(data) if self.minimal else adaptive_fit(data, support, accuracy)
-        if self.fits:
-            self.surprises.append(surprise(self.fits[-1], fit, band, data.s))
-        self.fits = [*self.fits[-1:], fit]
+    def catch_up(self, data: Snapshots, band: Band, accuracy: float) -> None:
+        """Fit all the data. Of the solves that came since the last call, only the last two are looked ahead to."""
+        self.fits = [fit.seeing(data.outputs[: len(fit.outputs)]) for fit in self.fits]
+        done = len(self.fits[-1].outputs) if self.fits else 2
+        for count in range(max(done + 1, len(data.s) - 2), len(data.s) + 1):
+            part = data if count == len(data.s) else data.first(count)
+            support = self.fits[-1].chosen.tolist() if self.fits else []
+            fit = minimal_fit(part) if self.minimal else adaptive_fit(part, support, accuracy)
+            if self.fits and count == len(self.fits[-1].outputs) + 1:
+                self.surprises.append(surprise(self.fits[-1], fit, band, part.s))
+            self.fits = [*self.fits[-1:], fit]
 
     def error(self, back: int = 1) -> float:
         return self.surprises[-back].error if len(self.surprises) >= back else np.inf
 
     def passed(self, tolerance: float) -> bool:
         return self.error() <= tolerance and self.error(2) <= _EARLIER_SLACK * tolerance
+
+    def closing_in(self, tolerance: float) -> bool:
+        return self.passed(tolerance) or self.error() <= min(_EARLIER_SLACK * tolerance, self.error(2) / 3)
 
     def stalled(self) -> bool:
         """Whether the last few solves brought nothing, though the fit is roughly right."""
@@ -101,21 +109,24 @@ def frequency_loop(
     gathered.add(oracle.solve(first) if first else [])
     # Solves that were chosen for another point are no hard test, so one look-ahead at least is this loop's own.
     least = len(gathered) + bool(first)
-    data, accuracy = gathered.snapshots(), _LOEWNER_ACCURACY * tolerance
-    contenders = [_Contender(minimal) for minimal in ([False] if data.states is None else [False, True])]
-    for count in range(max(3, least - 2), len(gathered)):
-        for contender in contenders:
-            contender.update(data.first(count), band, accuracy)
+    while len(gathered) < 3:
+        gathered.add(oracle.solve([complex(band.line(_widest_gap(band, gathered.snapshots().s)[0]))]))
+    has_state = gathered.snapshots().states is not None
+    contenders = [_Contender(minimal) for minimal in ([True, False] if has_state else [False])]
+    widest_allowed = _widest_blind_spot(band) * (2 if has_state else 1)
 
     suspected_noise, next_noise_test = None, 0
     while True:
-        data = gathered.snapshots()
+        data, current = gathered.snapshots(), []
         for contender in contenders:
-            contender.fits = [fit.seeing(data.outputs) for fit in contender.fits]
-            contender.update(data, band, accuracy)
-        passed = [contender for contender in contenders if contender.passed(tolerance)]
-        best = min(passed or contenders, key=_Contender.error)
-        if passed and len(gathered) >= least:
+            contender.catch_up(data, band, _LOEWNER_ACCURACY * tolerance)
+            current.append(contender)
+            if contender.closing_in(tolerance):
+                break
+        passed = [contender for contender in current if contender.passed(tolerance)]
+        best = min(passed or current, key=_Contender.error)
+        middle, gap = _widest_gap(band, data.s)
+        if passed and len(gathered) >= least and gap <= widest_allowed:
             return sample_of(*best.fits, data, band, best.surprises[-1].change, CONVERGED, gathered.basis)
         if suspected_noise is not None and best.surprises[-1].miss > 0.15 * suspected_noise:
             return _above_noise(data, band, max(suspected_noise, best.surprises[-1].miss), gathered.basis)
@@ -128,11 +139,13 @@ def frequency_loop(
         if best.stalled() and len(gathered) >= next_noise_test:
             suspected_noise = float(np.median([step.miss for step in best.surprises[-3:]]))
             next_noise_test = len(gathered) + max(4, len(gathered) // 3)
-        choose = most_doubtful if suspected_noise is None else beside
         before = len(gathered)
-        gathered.add(oracle.solve([choose(best.fits[-1], band, data.s)]))
+        if suspected_noise is not None:
+            gathered.add(oracle.solve([beside(best.fits[-1], band, data.s)]))
+        elif gap <= widest_allowed or not best.closing_in(tolerance):
+            gathered.add(oracle.solve([most_doubtful(best.fits[-1], band, data.s)]))
         if len(gathered) == before:
-            gathered.add(oracle.solve([_widest_gap(band, data.s)]))
+            gathered.add(oracle.solve([complex(band.offset_for(best.fits[-1].modes.poles).line(middle))]))
 
 
 def _outclassed(contender: _Contender, best: _Contender) -> bool:
@@ -140,10 +153,16 @@ def _outclassed(contender: _Contender, best: _Contender) -> bool:
     return contender.minimal and all(contender.error(back) > 30 * best.error(back) for back in (1, 2))
 
 
-def _widest_gap(band: Band, s: Array) -> complex:
+def _widest_blind_spot(band: Band) -> float:
+    """A peak shows only by its tail, all the less without a state, so no stretch of the band longer than this goes unsolved."""
+    return min(0.25, np.log(4) / np.log(band.high / band.low)) if band.log else 0.25
+
+
+def _widest_gap(band: Band, s: Array) -> tuple[float, float]:
+    """The position of the middle of the longest stretch without a solve, and its length."""
     edges = np.sort(np.r_[0, np.clip(band.position(s).real, 0, 1), 1])
     widest = np.argmax(np.diff(edges))
-    return complex(band.line(edges[widest : widest + 2].mean()))
+    return float(edges[widest : widest + 2].mean()), float(edges[widest + 1] - edges[widest])
 
 
 def _above_noise(data: Snapshots, band: Band, noise: float, basis: ColumnBasis | None) -> Sample:

@@ -5,6 +5,9 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 
+RESONANCE_WIDTH = 0.12
+"""A peak narrower than this share of the band counts as a resonance."""
+
 _SMOOTH_WIDTH = 0.1
 
 

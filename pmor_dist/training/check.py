@@ -72,10 +72,13 @@ class Check:
         return Finding(errors)
 
 
-def plan_check(surrogate: Surrogate, attempt: int, solves: int, earlier: Surrogate | None = None) -> Check:
+def plan_check(
+    surrogate: Surrogate, attempt: int, solves: int, earlier: Surrogate | None = None, suspects: Array | None = None
+) -> Check:
     """A check of the surrogate, at points that no other `attempt` uses.
 
-    It grows with the `solves` spent so far. Where an `earlier` surrogate differs, errors are likelier.
+    It grows with the `solves` spent so far. Where an `earlier` surrogate differs, errors are likelier, as they are in
+    those equal cells of the band where `suspects` is large.
     """
     box, band = surrogate.box, surrogate.band
     least = 16 if box.dimension <= 1 else 24
@@ -86,7 +89,9 @@ def plan_check(surrogate: Surrogate, attempt: int, solves: int, earlier: Surroga
     jobs, weights = [], []
     for u, shift in zip(cube, shifts / len(cube), strict=True):
         point = box.point(u)
-        edges, mass = _error_density(surrogate.at(point), None if earlier is None else earlier.at(point), band)
+        edges, mass = _error_density(
+            surrogate.at(point), None if earlier is None else earlier.at(point), band, suspects
+        )
         cumulative = np.r_[0, np.cumsum(mass)]
         quantiles = (np.arange(each) + shift) / each
         cells = np.clip(np.searchsorted(cumulative, quantiles) - 1, 0, len(mass) - 1)
@@ -95,11 +100,13 @@ def plan_check(surrogate: Surrogate, attempt: int, solves: int, earlier: Surroga
     return Check(tuple(jobs), np.array(weights))
 
 
-def _error_density(model: PoleResidue, earlier: PoleResidue | None, band: Band) -> tuple[Array, Array]:
+def _error_density(
+    model: PoleResidue, earlier: PoleResidue | None, band: Band, suspects: Array | None
+) -> tuple[Array, Array]:
     """Cells of the band, by their edges, and the chance of drawing each.
 
-    A mixture: uniform, the response's energy (wrong residues), its change over a peak's width (wrong poles), and
-    its difference from the earlier model.
+    A mixture: uniform, the response's energy (wrong residues), its change over a peak's width (wrong poles), its
+    difference from the earlier model, and the suspects.
     """
     positions, weights = band.quadrature(model.poles if earlier is None else np.r_[model.poles, earlier.poles])
     s = band.line(positions)
@@ -108,5 +115,7 @@ def _error_density(model: PoleResidue, earlier: PoleResidue | None, band: Band) 
     parts = [(0.25, np.ones(len(s))), (0.3, sizes(values) ** 2), (0.15, sizes(slopes) ** 2)]
     if earlier is not None:
         parts.append((0.5, sizes(values - earlier(s)) ** 2))
+    if suspects is not None:
+        parts.append((0.3, suspects[(positions * len(suspects)).astype(int)]))
     mass = sum(share * weights * density / (weights @ density or 1) for share, density in parts)
     return np.r_[0, np.cumsum(weights)], mass / np.sum(mass)

@@ -88,8 +88,7 @@ class Coordinator:
     def _limit(self) -> Verdict | None:
         if self._failures >= _FAILURES_BEFORE_GIVING_UP and self._failures > 0.6 * len(self.settled):
             last = next(outcome for _, outcome in reversed(self.settled) if isinstance(outcome, Failure))
-            cause = (last.message.strip().splitlines() or ["no message"])[-1]
-            return Verdict("failed", f"most solves fail ({self._failures} of {len(self.settled)} points): {cause}")
+            return Verdict("failed", f"most solves fail ({self._failures} of {len(self.settled)} points): {last.cause}")
         if self._max_solves is not None and self._solves >= self._max_solves:
             return Verdict("limit", f"the budget of {self._max_solves} solves is spent")
         return None

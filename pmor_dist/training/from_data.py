@@ -13,26 +13,44 @@ from pmor_dist.surrogate.record import Traits
 from pmor_dist.training.check import MARGIN
 from pmor_dist.training.method import Result, Verdict
 from pmor_dist.training.tracked.learner import Learner
-from pmor_dist.training.tracked.refinement import Outlook
+from pmor_dist.training.tracked.refinement import Outlook, scattered_nodes
 
 _FIT_SHARE = 0.05
+_SUGGESTIONS = 3
 
 
 def fit_designs(
     band: Band, box: Box, traits: Traits, tolerance: float, designs: Sequence[tuple[Point, Readings]]
 ) -> tuple[Result, Verdict]:
-    learner = Learner(band, box, traits, tolerance)
-    for point, readings in sorted(designs, key=lambda design: float(np.linalg.norm(box.to_cube(design[0])))):
+    """The surrogate, whatever the order of the designs. `details["suggested"]` lists the designs to simulate next."""
+    learner, d, n = Learner(band, box, traits, tolerance), box.dimension, len(designs)
+    for point, readings in sorted(designs, key=lambda design: (np.linalg.norm(box.to_cube(design[0])), design[0])):
         learner.add(point, fit_readings(readings, band, real=traits.real, tolerance=_FIT_SHARE * tolerance))
-    fit = learner.refit()
-    estimate = max(sample.error for sample in learner.samples)
-    suggested = []
-    if box.dimension:
-        outlook = Outlook(learner.cube, fit.errors, fit.kernel, [], set(map(tuple, learner.cube.tolist())))
-        estimate = float(np.hypot(estimate, max(outlook.now, np.quantile(fit.errors, 0.9))))
-        suggested = [box.named(box.point(outlook.take())) for _ in range(3)]
-    surrogate = learner.surrogate([0] * len(designs), [(len(designs), 0, estimate)])
-    result = Result(surrogate, estimate, {"notes": [], "suggested": suggested})
-    if MARGIN * estimate <= tolerance:
-        return result, Verdict("converged", "designs that were left out are predicted within the tolerance")
-    return result, Verdict("limit", "the data are too few for the tolerance")
+    learner.update()
+    own = max(
+        float(np.quantile([sample.error for sample in learner.samples], 0.9)), *(fit.missed for fit in learner.fits)
+    )
+    estimate: float | None = own
+    nodes = []
+    if d and n > 1:
+        outlook = Outlook(learner)
+        # The outlook also counts the parts of the box that lie beyond all designs.
+        estimate = float(np.hypot(own, max(outlook.now, outlook.held_out)))
+        nodes = [node for _ in range(_SUGGESTIONS) if (node := outlook.take()) is not None]
+    elif d:
+        estimate, nodes = None, [node for node in scattered_nodes(8, d, 2) if node != learner.node(learner.points[0])]
+
+    if d and (n < 2 * d + 3 or not np.ptp(learner.cube, axis=0).all()):
+        verdict = Verdict("limit", f"too few data: {n} designs cannot vouch for the whole range of every parameter")
+    elif estimate is not None and MARGIN * estimate <= tolerance:
+        left_out = "designs" if d else "frequencies"
+        verdict, nodes = Verdict("converged", f"{left_out} that were left out are predicted within the tolerance"), []
+    elif estimate is not None and own > 0.7 * estimate:
+        verdict = Verdict(
+            "limit", f"the sweeps themselves can be fitted to {own:.1g} only: they are noisy or too coarse"
+        )
+    else:
+        verdict = Verdict("limit", "too few data: designs that were left out are not predicted within the tolerance")
+    surrogate = learner.surrogate([0] * n, [[n, 0, np.nan if estimate is None else estimate]])
+    suggested = [box.named(box.point(node)) for node in nodes[:_SUGGESTIONS]]
+    return Result(surrogate, estimate, {"notes": learner.notes, "suggested": suggested}), verdict

@@ -19,6 +19,11 @@ class Failure:
     message: str
     solves: int = 0
 
+    @property
+    def cause(self) -> str:
+        """The message's last line, where a traceback names the error."""
+        return (self.message.strip().splitlines() or ["no message"])[-1]
+
 
 Outcome: TypeAlias = Sample | Readings | Failure
 

@@ -1,4 +1,4 @@
-"""From the samples in one part of the box to its surrogate, with the structure that held-out error prefers."""
+"""The surrogate that a given structure makes of the samples, and its held-out errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,22 +7,17 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.interpolation.kernels import Kernel
-from pmor_dist.interpolation.smoother import Design, Smoother
-from pmor_dist.interpolation.tuning import rescaled, tuned_kernels
-from pmor_dist.matching.blocks import FittedBlock
-from pmor_dist.matching.partition import Group, Matched, best_block, best_chart, best_partition
-from pmor_dist.rational.peaks import distance_to_line, is_sharp
-from pmor_dist.rational.pole_residue import PoleResidue, relative_error
+from pmor_dist.interpolation.smoother import Design, Menu
+from pmor_dist.matching.matched import Matched
+from pmor_dist.matching.partition import Group, best_partition
+from pmor_dist.rational.peaks import RESONANCE_WIDTH, distance_to_line, is_sharp
+from pmor_dist.rational.pole_residue import PoleResidue, sizes
 from pmor_dist.surrogate.part import Part
 from pmor_dist.training.tracked.remainder import FittedRemainder, expand, interpolate
 
-_WIDTHS = (0.12, 0.02)
-"""Peaks narrower than one of these shares of the band are tracked."""
-
 _NARROWEST_UNTRACKED = 5e-4
 _WORTH_TRACKING = 0.03
-_SIMPLER_MUST_GAIN = 0.7
-_FEW_TRACKS = 8
+_CELLS = 64
 
 
 @dataclass(frozen=True)
@@ -38,15 +33,18 @@ class Structure:
 class Fit:
     """A part of a surrogate on its own cube, and its error at each sample (n,) when that is left out.
 
-    `kernel` describes how the larger share of that error varies. `poles` (n, k) are the resonances at the samples.
+    `spectrum` says how those errors spread over equal cells of the band, and `kernel` how the larger share of them
+    varies over the cube. `missed` is the usual error that remains at a sample which is not left out. `poles` (n, k) are
+    the resonances at the samples.
     """
 
     part: Part
     errors: Array
+    spectrum: Array
+    missed: float
     kernel: Kernel
     poles: Array
     structure: Structure
-    blocks: tuple[FittedBlock, ...]
     remainder: FittedRemainder
 
     @property
@@ -64,95 +62,32 @@ class Evidence:
 
     def sharp_tracks(self, width: float) -> list[int]:
         """The tracks that make a peak worth the trouble, at one sample at least."""
-        setting, found = self.matched.setting, set()
-        for modes, labels in zip(self.matched.modes, self.matched.labels, strict=True):
-            peaked = is_sharp(setting.band, modes.poles, width) & (modes.shares > _WORTH_TRACKING * setting.tolerance)
-            found.update(labels[peaked].tolist())
-        return sorted(found)
+        setting, modes = self.matched.setting, self.matched.modes
+        peaked = is_sharp(setting.band, modes.poles, width) & (modes.shares > _WORTH_TRACKING * setting.tolerance)
+        return sorted(set(self.matched.labels[peaked].tolist()))
 
     @property
     def stable(self) -> bool:
-        """Whether no sample has a pole in the right half-plane that is both certain and of any weight."""
-        setting = self.matched.setting
-        if not setting.band.oscillatory:
-            return False
-        for modes in self.matched.modes:
-            distance = distance_to_line(setting.band, modes.poles)
-            certain = modes.poles.real > 0.1 * setting.tolerance * distance + 3 * modes.drift
-            if np.any(certain & (modes.shares > setting.tolerance) & is_sharp(setting.band, modes.poles, _WIDTHS[0])):
-                return False
-        return True
-
-
-def best_fit(evidence: Evidence) -> Fit:
-    """Try tracking more poles, fewer, and none at all, which interpolates the response itself."""
-    tolerance, best, tried = evidence.matched.setting.tolerance, None, None
-    for width in (*_WIDTHS, 0):
-        tracks = evidence.sharp_tracks(width)
-        if tracks == tried:
-            continue
-        if best is not None and (best.score < 0.01 * tolerance or not _worth_trying(evidence, tracks, best)):
-            break
-        tried = tracks
-        fit = fit_like(evidence, _structure(evidence, tracks, width))
-        if best is None or fit.score < _SIMPLER_MUST_GAIN * best.score:
-            best = fit
-    assert best is not None
-    return best
-
-
-def _worth_trying(evidence: Evidence, tracks: Sequence[int], best: Fit) -> bool:
-    """Whether the peaks that would go untracked move little enough, from sample to sample, for that to win."""
-    matched, band = evidence.matched, evidence.matched.setting.band
-    dropped = sorted(set(evidence.sharp_tracks(_WIDTHS[0])) - set(tracks))
-    poles, shares = matched.table(dropped, "poles"), np.nan_to_num(matched.table(dropped, "shares").real)
-    points = evidence.design.points
-    neighbours = np.argmin(np.linalg.norm(points[:, None] - points, axis=2) + 1e9 * np.eye(len(points)), axis=1)
-    moves = np.nan_to_num(np.abs(poles - poles[neighbours]) / distance_to_line(band, np.nan_to_num(poles, nan=1)))
-    return float(np.linalg.norm(shares * (moves > 3), axis=1).mean()) < best.score
-
-
-def _structure(evidence: Evidence, tracks: Sequence[int], width: float) -> Structure:
-    matched, design = evidence.matched, evidence.design
-    if not tracks:
-        return Structure((), 0)
-    kernels = tuned_kernels(design, _weighted_positions(evidence, tracks))
-    kernels += rescaled(kernels, (0.4, 2))
-    smoothers = [Smoother.of(design, kernel) for kernel in kernels]
-    cut = best_partition(matched, tracks, smoothers)
-    # Poles that make no peak themselves may still be the partners of those that do.
-    everything = frozenset(np.concatenate(matched.labels).tolist())
-    if len(tracks) < len(everything) and max(map(len, matched.modes)) <= _FEW_TRACKS:
-        whole = best_block(matched, everything, smoothers)
-        if whole is not None and whole.score < 0.3 * cut.score:
-            cut = whole
-    charted = [best_chart(matched, group, smoothers) for group in cut.groups]
-    groups = tuple(group for cut in charted if cut is not None for group in cut.groups)
-    blocks = [block for group in groups if (block := matched.fit(group, smoothers)) is not None]
-    if blocks:
-        matrices = np.hstack([block.matrices.reshape(len(design.points), -1) for block in blocks])
-        kernels = tuned_kernels(design, matrices) + kernels
-    return Structure(groups, width, tuple(kernels))
-
-
-def _weighted_positions(evidence: Evidence, tracks: Sequence[int]) -> Array:
-    """The tracks' positions (n, tracks), with gaps filled by a linear fit; tracks that are often absent count less."""
-    matched, points = evidence.matched, evidence.design.points
-    poles = matched.table(tracks, "poles")
-    present = ~np.isnan(poles)
-    positions = matched.setting.band.position(np.where(present, poles, 1))
-    linear = np.hstack([np.ones((len(points), 1)), points])
-    for column, has in zip(positions.T, present.T, strict=True):
-        column[~has] = linear[~has] @ np.linalg.lstsq(linear[has], column[has], rcond=1e-3)[0]
-    return positions * np.where(present.all(axis=0), 1, 0.03 * present.mean(axis=0) ** 4)
+        """Whether no sample has a resonance in the right half-plane that is both certain and of any weight."""
+        setting, modes = self.matched.setting, self.matched.modes
+        certain = (
+            modes.poles.real > 0.1 * setting.tolerance * distance_to_line(setting.band, modes.poles) + 3 * modes.drift
+        )
+        unstable = certain & (modes.shares > setting.tolerance) & is_sharp(setting.band, modes.poles, RESONANCE_WIDTH)
+        return setting.band.oscillatory and not unstable.any()
 
 
 def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder | None = None) -> Fit:
     """The fit with a given structure."""
     matched, design = evidence.matched, evidence.design
     setting, (n, d) = matched.setting, design.points.shape
-    smoothers = [Smoother.of(design, kernel) for kernel in structure.kernels]
-    blocks = tuple(block for group in structure.groups if (block := matched.fit(group, smoothers)) is not None)
+    menu = Menu.of(design, structure.kernels)
+    grouped = {track for group in structure.groups for track in group.tracks}
+    if structure.kernels and (born := [x for x in evidence.sharp_tracks(structure.width) if x not in grouped]):
+        structure = replace(
+            structure, groups=structure.groups + tuple(pair[0] for pair in best_partition(matched, born, menu))
+        )
+    blocks = tuple(block for group in structure.groups if (block := group.fit(matched, menu)) is not None)
     stable, shape = evidence.stable, evidence.fits[0].shape
 
     def joined(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
@@ -163,7 +98,7 @@ def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder 
     poles, residues = joined([fitted.block(design.points) for fitted in blocks])
     rests = [_plus(fit, poles[k], -residues[k]) for k, fit in enumerate(evidence.fits)]
     narrowest = max(structure.width / 4, _NARROWEST_UNTRACKED)
-    options = {"narrowest": narrowest, "tolerance": setting.tolerance, "real": matched.real}
+    options = {"narrowest": narrowest, "tolerance": setting.tolerance, "real": setting.real}
     expansion = expand(rests, setting.norms, setting.band, stable=stable, **options)
     if stable and expansion.missed > 0.2 * setting.tolerance:
         # Not every unstable pole makes a peak.
@@ -171,20 +106,20 @@ def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder 
         expansion = free if free.missed < 0.3 * expansion.missed else expansion
     smooth = interpolate(expansion, setting.norms, design, earlier)
     guessed = joined([fitted.held_out for fitted in blocks])
-    errors = np.array(
-        [
-            relative_error(
-                _plus(smooth.remainder.expand(smooth.held_out[k]), guessed[0][k], guessed[1][k]), fit, setting.band
-            )
-            for k, fit in enumerate(evidence.fits)
-        ]
-    )
-    worst = max(blocks, key=lambda fitted: fitted.errors.mean(), default=None)
-    peaks_lead = worst is not None and np.linalg.norm([b.errors.mean() for b in blocks]) > 0.4 * errors.mean()
-    kernel = structure.kernels[0] if peaks_lead else smooth.smoother.basis.kernel
+    errors, spectrum = np.zeros(n), np.zeros(_CELLS)
+    for k, fit in enumerate(evidence.fits):
+        guess = _plus(smooth.remainder.expand(smooth.held_out[k]), guessed[0][k], guessed[1][k])
+        positions, weights = setting.band.quadrature(np.r_[guess.poles, fit.poles], panels=12)
+        s = setting.band.line(positions)
+        squares = np.nan_to_num(weights * (sizes(guess(s) - fit(s)) / setting.norms[k]) ** 2, nan=1)
+        errors[k] = np.sqrt(squares.sum())
+        # Each sample counts by its error rather than its square, or the worst one would be all that is seen.
+        spectrum += np.bincount((positions * _CELLS).astype(int), squares, _CELLS) / (errors[k] or 1)
+    peaks_lead = np.linalg.norm([b.errors.mean() for b in blocks]) > 0.4 * errors.mean()
+    kernel = structure.kernels[0] if peaks_lead else smooth.kernel
     terms = tuple(fitted.block for fitted in blocks)
     part = Part(-np.ones(d), np.ones(d), terms, smooth.remainder, smooth.log_scale, stable=stable)
-    return Fit(part, np.nan_to_num(errors, nan=1e3), kernel, poles, structure, blocks, smooth)
+    return Fit(part, errors, spectrum, expansion.missed, kernel, poles, structure, smooth)
 
 
 def _plus(function: PoleResidue, poles: Array, residues: Array) -> PoleResidue:

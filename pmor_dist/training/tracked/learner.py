@@ -1,83 +1,121 @@
 """Keeps a surrogate up to date as samples come in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pmor_dist.arrays import Array, Point
 from pmor_dist.interpolation.box import Box
-from pmor_dist.interpolation.smoother import Design
-from pmor_dist.matching.blocks import Setting
-from pmor_dist.matching.modes import modes_of
-from pmor_dist.matching.partition import Matched
-from pmor_dist.matching.tracks import Tracks
+from pmor_dist.interpolation.sparse_grid import Node
+from pmor_dist.matching.matched import Setting
+from pmor_dist.matching.modes import Modes, modes_of
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.compression import LARGE_OUTPUT, ColumnBasis
 from pmor_dist.rational.peaks import distance_to_line
+from pmor_dist.rational.pole_residue import PoleResidue, sizes
 from pmor_dist.rational.sample import Sample
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Record, Traits
-from pmor_dist.training.tracked.fit import Evidence, Fit, best_fit
+from pmor_dist.training.tracked.fit import Fit
+from pmor_dist.training.tracked.region import Region
 
 
 class Learner:
+    """`add` samples, then `update` the `fits`, one for each of the `regions`."""
+
     def __init__(self, band: Band, box: Box, traits: Traits, tolerance: float) -> None:
-        self.band, self._box, self._traits, self._tolerance = band, box, traits, tolerance
+        self.band, self.box, self._traits, self._tolerance = band, box, traits, tolerance
         self.points: list[Point] = []
         self.samples: list[Sample] = []
+        self.cube = np.zeros((0, box.dimension))
+        self.regions = [Region(-np.ones(box.dimension), np.ones(box.dimension))]
+        self.fits: list[Fit] = []
+        self._given_band = band
         self._basis: ColumnBasis | None = None
-        self.fit: Fit | None = None
+        self._modes: list[Modes] = []
+        self._norms: list[float] = []
 
     def add(self, point: Point, sample: Sample) -> None:
         fit = sample.fit
-        self.band = self.band.offset_for(fit.poles)
+        if (band := self.band.offset_for(fit.poles)) != self.band:
+            self.band, self.regions, self._modes, self._norms = (
+                band,
+                [Region(r.low, r.high) for r in self.regions],
+                [],
+                [],
+            )
         if fit.shape[0] > LARGE_OUTPUT:
-            basis = self._basis = self._basis or ColumnBasis(fit.shape[0], real=self._traits.real)
+            self._basis = self._basis or ColumnBasis(fit.shape[0], real=self._traits.real)
             values = fit(sample.s)
-            values /= np.maximum(np.linalg.norm(values, axis=(1, 2), keepdims=True), 1e-300)
-            basis.absorb(np.hstack(list(values)), 3e-3 * self._tolerance)
-            fit = replace(fit, residues=basis.coordinates(fit.residues), polynomial=basis.coordinates(fit.polynomial))
+            values /= np.maximum(sizes(values), 1e-300)[:, None, None]
+            self._basis.absorb(np.hstack(list(values)), 3e-3 * self._tolerance)
+            sample = replace(sample, fit=_mapped(fit, self._basis.coordinates))
         self.points.append(point)
-        self.samples.append(replace(sample, fit=fit))
+        self.samples.append(sample)
+        self.cube = np.vstack([self.cube, self.node(point)])
 
-    def refit(self) -> Fit:
-        samples = self.samples
+    def node(self, point: Point) -> Node:
+        """The point in the cube, without the round-off of its way to the user's units, so that grid nodes are exact."""
+        return tuple((np.round(self.box.to_cube(point) * 2**30) / 2**30 + 0.0).tolist())
+
+    def update(self) -> None:
         if (basis := self._basis) is not None:
-            samples = [
-                replace(
-                    x,
-                    fit=replace(
-                        x.fit, residues=basis.padded(x.fit.residues), polynomial=basis.padded(x.fit.polynomial)
-                    ),
-                )
-                for x in samples
-            ]
-        u = self.cube
-        modes = [modes_of(x, self.band, real=self._traits.real, tolerance=self._tolerance) for x in samples]
-        tracks = Tracks(self.band, u.shape[1])
-        tracks.extend(u, modes)
-        norms = np.array([x.fit.norm(self.band) for x in samples])
-        norms = np.where(norms > 0, norms, norms.max() or 1)
-        matched = Matched(modes, tracks.labels, Setting(self.band, u, norms, self._tolerance), self._traits.real)
-        self.evidence = Evidence([x.fit for x in samples], matched, Design(u))
-        self.fit = best_fit(self.evidence)
-        return self.fit
+            self.samples = [replace(sample, fit=_mapped(sample.fit, basis.padded)) for sample in self.samples]
+            self._modes = [replace(modes, residues=basis.padded(modes.residues)) for modes in self._modes]
+            if len(self.regions) > 1:  # their fits are in fewer coordinates
+                self.regions = [Region(region.low, region.high) for region in self.regions]
+        for sample in self.samples[len(self._modes) :]:
+            self._norms.append(sample.fit.norm(self.band))
+            self._modes.append(modes_of(sample, self._norms[-1], self.band, self._traits.real, self._tolerance))
+        norms = np.array(self._norms)
+        norms[norms == 0] = norms.max() or 1
+        setting = Setting(self.band, self.cube, norms, self._tolerance, self._traits.real)
+        self.regions = [piece for region in self.regions for piece in region.pieces(self.cube)]
+        self.fits = [region.update(setting, [x.fit for x in self.samples], self._modes) for region in self.regions]
 
     @property
-    def cube(self) -> Array:
-        return self._box.to_cube(np.reshape(self.points, (len(self.points), self._box.dimension)))
+    def noise(self) -> float:
+        """The usual error of the samples themselves, below which no interpolation gets."""
+        return float(np.median([sample.error for sample in self.samples]))
 
-    def surrogate(self, rounds: Sequence[int], history: Sequence[tuple[float, float, float]]) -> Surrogate:
-        fit = self.fit
-        part = replace(fit.part, output_basis=None if self._basis is None else self._basis.vectors)
-        synthetic = np.array(
-            [
-                np.abs(p[:, None] - x.fit.poles).min(axis=1, initial=np.inf) > 0.5 * distance_to_line(self.band, p)
-                for p, x in zip(fit.poles, self.samples)
-            ]
+    @property
+    def notes(self) -> list[str]:
+        if self.band == self._given_band:
+            return []
+        size = (
+            f"{self.band.offset:g} {self.band.unit}".removesuffix(" none")
+            if self.band.offset
+            else "0.5 % of the frequency"
         )
-        points = np.reshape(self.points, (len(self.points), self._box.dimension))
-        errors = fit.errors if len(points) > 1 else np.full(1, np.nan)
-        record = Record(points, np.array(rounds), errors, fit.poles, synthetic, np.reshape(history, (-1, 3)))
-        return Surrogate(self.band, self._box, (part,), self._traits, record)
+        return [
+            f"A pole lies on the band, so errors are measured at an offset of {size}. Set frequency.offset to choose."
+        ]
+
+    def surrogate(self, rounds: Sequence[int], history: Sequence[Sequence[float]]) -> Surrogate:
+        """The surrogate as of the last update, with the round that chose each sample and the history in its record."""
+        n, lift = len(self.points), None if self._basis is None else self._basis.vectors
+        errors = np.full(n, np.nan)
+        poles = np.full((n, max(fit.poles.shape[1] for fit in self.fits)), np.nan, complex)
+        parts = []
+        for region, fit in zip(self.regions, self.fits, strict=True):
+            parts.append(replace(fit.part, low=region.low, high=region.high, output_basis=lift))
+            own = np.isnan(errors[region.members]) | (np.abs(region.to_local(self.cube[region.members])) <= 1).all(
+                axis=1
+            )
+            errors[region.members[own]] = fit.errors[own] if n > 1 else np.nan
+            poles[region.members[own]] = np.nan
+            poles[region.members[own], : fit.poles.shape[1]] = fit.poles[own]
+        points = np.reshape(self.points, self.cube.shape)
+        record = Record(points, np.array(rounds), errors, poles, self._unseen(poles), np.reshape(history, (-1, 3)))
+        return Surrogate(self.band, self.box, tuple(parts), self._traits, record)
+
+    def _unseen(self, poles: Array) -> Array:
+        """Which of the poles (n, k) have no counterpart in their sample's own fit."""
+        reach = 0.5 * distance_to_line(self.band, np.nan_to_num(poles, nan=1))
+        pairs = zip(poles, self.samples, strict=True)
+        return np.array([np.abs(own[:, None] - x.fit.poles).min(axis=1, initial=np.inf) for own, x in pairs]) > reach
+
+
+def _mapped(fit: PoleResidue, change: Callable[[Array], Array]) -> PoleResidue:
+    return replace(fit, residues=change(fit.residues), polynomial=change(fit.polynomial))

@@ -1,9 +1,10 @@
 """The rounds of the default method: fit, then refine or check.
 
-Each round waits only for the batch before the latest one, so the workers are never left without work.
+A round waits only for the batch before the latest one, so workers are not left without work while it fits.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,31 +13,38 @@ from pmor_dist.interpolation.box import Box
 from pmor_dist.interpolation.sparse_grid import Node, forward_points
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.sample import Sample
+from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Traits
-from pmor_dist.training.check import MARGIN, Check, plan_check
-from pmor_dist.training.jobs import Job, solves_in
+from pmor_dist.training.check import MARGIN, Check, Finding, plan_check
+from pmor_dist.training.jobs import Failure, Job, solves_in
 from pmor_dist.training.method import Result, Settled, Step, Verdict
+from pmor_dist.training.tracked.agenda import Agenda
 from pmor_dist.training.tracked.learner import Learner
 from pmor_dist.training.tracked.refinement import Outlook, scattered_nodes
 from pmor_dist.training.tracked.sweep import Sweep
 
-INNER = 0.1
+_INNER_SHARE = 0.1
+_GROWTH = 0.15
+_AIM = 0.7
+"""Refinement aims this far below what a check accepts: a failed check costs more than a few more samples."""
 
 
 class Tracked:
+    """`known` lists points at which the store holds solves from an earlier training. They are used first."""
+
     def __init__(self, band: Band, box: Box, traits: Traits, tolerance: float, known: Sequence[Point] = ()) -> None:
-        self._band, self._box, self._traits, self._tolerance, self._known = band, box, traits, tolerance, known
-        self.learner = Learner(band, box, traits, tolerance)
+        self._band, self._box, self._traits, self._tolerance = band, box, traits, tolerance
+        self._known = [point for point in known if np.all(np.abs(box.to_cube(point)) <= 1 + 1e-9)]
+        self._learner = Learner(band, box, traits, tolerance)
+        self._agenda = Agenda(self._learner, band, traits.real, _INNER_SHARE * tolerance)
         self._order: list[Job] = []
-        self._nodes: dict[Point, Node] = {}
-        self._round_of: dict[Point, int] = {}
-        self._history: list[tuple[float, float, float]] = []
-        self._seen = 0
+        self._seen = self._solves = self._checks = 0
+        self._failed: list[Node] = []
+        self._history: list[list[float]] = []
         self._check: Check | None = None
-        self._attempts = 0
         self._calibration = 1.0
         self._result: Result | None = None
-        self._earlier = None
+        self._earlier: Surrogate | None = None
 
     def latest(self) -> Result | None:
         return self._result
@@ -45,83 +53,136 @@ class Tracked:
         self._learn(settled)
         return self._result
 
+    def advance(self, settled: Settled) -> Step:
+        if not self._order:
+            return self._begin()
+        outlook, d = self._learn(settled), self._box.dimension
+        if self._result is None and d == 0:
+            outcome = settled[-1][1]
+            assert isinstance(outcome, Failure)
+            return Step(verdict=Verdict("failed", f"the solver fails: {outcome.cause}"))
+        if self._check is not None:
+            return self._judge(self._check, settled, outlook)
+        if outlook is None and d > 0:  # too few points could be solved to learn anything from them
+            return self._issue(self._sweeps(scattered_nodes(2 * d + 2, d, len(self._order))))
+        if outlook is None or outlook.expected <= self._aim or self._stagnant:
+            return self._issue([]) if len(settled) < len(self._order) else self._start_check()
+        return self._refine(outlook, [])
+
+    def _begin(self) -> Step:
+        d = self._box.dimension
+        jobs = self._sweeps([(0.0,) * d, *forward_points((0.0,) * d)]) + self._agenda.order(self._known, 0)
+        # Points along the axes miss what parameters do together.
+        return self._issue(jobs + (self._sweeps(scattered_nodes(d + 1, d, 2)) if d > 1 else []))
+
     def _learn(self, settled: Settled) -> Outlook | None:
-        learner = self.learner
+        """Fit all settled samples, and make that the latest result."""
+        learner, agenda, before = self._learner, self._agenda, len(self._learner.samples)
         for job, outcome in settled[self._seen :]:
+            self._solves += solves_in(outcome)
             if isinstance(outcome, Sample):
                 learner.add(job.point, outcome)
-        self._seen = len(settled)
-        if not learner.samples:
-            return None
-        if learner.fit is None or len(learner.fit.errors) < len(learner.samples):
-            learner.refit()
-            self._earlier = self._result and self._result.surrogate
-        fit, outlook, estimate = learner.fit, None, None
-        if self._box.dimension and len(learner.samples) > 1:
-            pending = [self._nodes[job.point] for job in self._order[len(settled) :] if isinstance(job, Sweep)]
-            points = np.array([self._nodes[p] for p in learner.points])
-            outlook = Outlook(points, fit.errors, fit.kernel, pending, set(self._nodes.values()))
-            estimate = outlook.now * self._calibration
-        self._history.append(
-            (len(learner.samples), sum(solves_in(o) for _, o in settled), np.nan if estimate is None else estimate)
-        )
-        self._result = Result(
-            learner.surrogate([self._round_of[p] for p in learner.points], self._history), estimate, {"notes": []}
-        )
+            elif isinstance(outcome, Failure):
+                self._failed.append(learner.node(job.point))
+        self._seen, n = len(settled), len(learner.samples)
+        if n > before:
+            learner.update()
+            self._earlier = self._result.surrogate if self._result else None
+        pending = [agenda.nodes[job.point] for job in self._order[len(settled) :] if isinstance(job, Sweep)]
+        outlook = Outlook(learner, pending, self._failed, agenda.announced) if n > 1 else None
+        if n > before:
+            estimate = None if self._box.dimension else learner.noise
+            if outlook is not None:
+                estimate = float(np.hypot(max(outlook.estimate, self._calibration * outlook.now), learner.noise))
+            self._publish(estimate)
         return outlook
 
-    def _sweeps(self, nodes: Sequence[Node], points=None) -> list[Job]:
-        jobs: list[Job] = []
-        for node, point in zip(nodes, points or [self._box.point(node) for node in nodes]):
-            if point not in self._nodes:
-                self._nodes[point], self._round_of[point] = node, len(self._history)
-                jobs.append(Sweep(point, self._band, self._traits.real, INNER * self._tolerance))
-        return jobs
+    def _publish(self, estimate: float | None) -> None:
+        learner = self._learner
+        self._history.append([len(learner.samples), self._solves, np.nan if estimate is None else estimate])
+        surrogate = learner.surrogate([self._agenda.rounds[point] for point in learner.points], self._history)
+        self._result = Result(surrogate, estimate, {"notes": learner.notes})
 
-    def _step(self, jobs: Sequence[Job], wait_for: int | None = None) -> Step:
-        self._order += jobs
-        return Step(jobs, len(self._order) if wait_for is None else wait_for)
+    @property
+    def _within_reach(self) -> float:
+        """The tolerance, unless the solver's noise rules it out."""
+        return max(self._tolerance, 2 * self._learner.noise)
 
-    def advance(self, settled: Settled) -> Step:
-        d, tolerance = self._box.dimension, self._tolerance
-        if not self._order:
-            centre = (0.0,) * d
-            jobs = self._sweeps([centre, *forward_points(centre)])
-            jobs += self._sweeps([tuple(self._box.to_cube(p).tolist()) for p in self._known], self._known)
-            if d > 1:
-                jobs += self._sweeps(scattered_nodes(d + 1, d, 2, 0))
-            return self._step(jobs)
-        outlook = self._learn(settled)
-        if self._result is None:
-            return Step(verdict=Verdict("failed", "no point could be solved"))
-        jobs = []
-        checked = self._check is not None
-        if self._check is not None:
-            finding = self._check.finding(self._result.surrogate, [o for _, o in settled[-len(self._check.jobs) :]])
-            self._result = Result(self._result.surrogate, finding.estimate, self._result.details)
-            if finding.supports(tolerance):
-                return Step(verdict=Verdict("converged", f"checked at {len(finding.errors)} scattered points"))
-            if outlook is None or finding.estimate is None:
-                return Step(verdict=Verdict("limit", "the check failed"))
-            self._calibration = float(np.clip(finding.estimate / max(outlook.now, 1e-300), 0.3, 3))
-            worst = [
-                k for k in np.argsort(-np.nan_to_num(finding.errors))[: max(2, d)] if finding.errors[k] > tolerance
-            ]
-            points = [self._check.jobs[k].point for k in worst]
-            jobs = self._sweeps([tuple(self._box.to_cube(p).tolist()) for p in points], points)
-            self._check = None
-        target = 0.8 * tolerance / MARGIN / self._calibration
-        if outlook is None or (outlook.error <= target and not checked):
-            self._check = plan_check(self._result.surrogate, self._attempts, int(self._history[-1][1]), self._earlier)
-            self._attempts += 1
-            return self._step(self._check.jobs)
-        size, nodes = max(d + 1, int(0.15 * len(self._nodes))), []
-        while (
-            len(nodes) < size
-            and (outlook.error > target or len(nodes) < size / 2)
-            and (node := outlook.take()) is not None
-        ):
+    @property
+    def _aim(self) -> float:
+        return _AIM * self._within_reach / MARGIN / self._calibration
+
+    @property
+    def _stagnant(self) -> bool:
+        """Whether four times the samples have brought next to nothing."""
+        samples, _, estimates = np.array(self._history).T
+        early = estimates[samples <= samples[-1] / 4]
+        enough = samples[-1] >= 150 * self._box.dimension and np.isfinite(early).any()
+        return bool(enough and np.nanmin(estimates[len(early) :]) > 0.8 * np.nanmedian(early[-3:]))
+
+    def _refine(self, outlook: Outlook, promoted: Sequence[Point]) -> Step:
+        jobs: list[Job] = list(self._agenda.order(promoted, len(self._history)))
+        size = max(self._box.dimension + 1, int(_GROWTH * len(self._agenda.nodes)))
+        nodes: list[Node] = []
+        while len(nodes) < size and (outlook.expected > self._aim or len(jobs) + len(nodes) < size / 2):
+            if (node := outlook.take()) is None:
+                break
             nodes.append(node)
         jobs += self._sweeps(nodes)
-        before = len(self._order)
-        return self._step(jobs, before if before > len(settled) else before + (len(jobs) + 1) // 2)
+        if not jobs and self._seen == len(self._order):
+            return Step(verdict=Verdict("limit", "no point is left at which the solver is likely to succeed"))
+        likely = [node for _ in range(max(size, 8)) if (node := outlook.take()) is not None]
+        wait_for = len(self._order) if len(self._order) > self._seen else self._seen + (len(jobs) + 1) // 2
+        return replace(self._issue(jobs), wait_for=wait_for, likely=self._agenda.announce(likely))
+
+    def _start_check(self) -> Step:
+        assert self._result is not None
+        # An earlier training may have sampled its own check points, so their seeds are not used again.
+        attempt = 100 * len(self._known) + self._checks
+        suspects = np.sum([fit.spectrum for fit in self._learner.fits], axis=0)
+        self._check = plan_check(self._result.surrogate, attempt, self._solves, self._earlier, suspects)
+        self._checks += 1
+        return self._issue(self._check.jobs)
+
+    def _judge(self, check: Check, settled: Settled, outlook: Outlook | None) -> Step:
+        assert self._result is not None
+        finding = check.finding(self._result.surrogate, [outcome for _, outcome in settled[-len(check.jobs) :]])
+        stagnant, self._check = outlook is not None and self._stagnant, None
+        self._publish(self._result.error_estimate if finding.estimate is None else finding.estimate)
+        if finding.supports(self._tolerance):
+            where = f"{len(check.jobs)} scattered points" if outlook else "further frequencies"
+            return Step(verdict=Verdict("converged", f"new solves at {where} confirm the tolerance"))
+        if reason := self._obstacle(finding, stagnant):
+            return Step(verdict=Verdict("limit", reason))
+        if outlook is None:
+            return self._sweep_again()
+        self._calibration = float(np.clip((finding.estimate or 0) / max(outlook.now, 1e-300), 1, 3))
+        worst = np.argsort(-np.nan_to_num(finding.errors))[: max(2, self._box.dimension)]
+        return self._refine(outlook, [check.jobs[k].point for k in worst if finding.errors[k] > self._tolerance])
+
+    def _obstacle(self, finding: Finding, stagnant: bool) -> str | None:
+        """Why more samples would not help, if so."""
+        good_enough = finding.estimate is None or MARGIN * finding.estimate <= self._within_reach
+        if good_enough and finding.failed_share > 0.1:
+            return f"the solver failed at {finding.failed_share:.0%} of the check points, where nothing can be claimed"
+        if self._within_reach > self._tolerance and (good_enough or stagnant or not self._box.dimension):
+            return (
+                f"the frequency sweeps themselves are good to {self._learner.noise:.1g} only: the solver may be noisy"
+            )
+        if stagnant or (self._box.dimension == 0 and self._checks >= 3):
+            return "further solves no longer lower the error"
+        return None
+
+    def _sweep_again(self) -> Step:
+        """Without parameters, only a closer look at the one point can help."""
+        self._learner = Learner(self._band, self._box, self._traits, self._tolerance)
+        tighter = _INNER_SHARE ** (1 + self._checks) * self._tolerance
+        return self._issue([Sweep((), self._band, self._traits.real, tighter)])
+
+    def _sweeps(self, nodes: Sequence[Node]) -> list[Job]:
+        return list(self._agenda.order(map(self._box.point, nodes), len(self._history)))
+
+    def _issue(self, jobs: Sequence[Job]) -> Step:
+        """A step that waits for these jobs and all before them."""
+        self._order += jobs
+        return Step(jobs, len(self._order))

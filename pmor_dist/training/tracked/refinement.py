@@ -13,69 +13,157 @@ from pmor_dist.interpolation.kernels import Kernel
 from pmor_dist.interpolation.scattered import scattered_points
 from pmor_dist.interpolation.smoother import Design, Smoother
 from pmor_dist.interpolation.sparse_grid import Node, forward_points
+from pmor_dist.training.tracked.fit import Fit
+from pmor_dist.training.tracked.learner import Learner
+from pmor_dist.training.tracked.region import Region
 
 _WITNESSES = 256
-_CANDIDATES = 200
+_FORWARD_CANDIDATES = 100
+_SCATTERED_CANDIDATES = 200
+_ANNOUNCED_BONUS = 1.5
 
 
-def scattered_nodes(count: int, dimension: int, samples: int, seed: int) -> list[Node]:
+def scattered_nodes(count: int, dimension: int, samples: int) -> list[Node]:
     """Grid nodes spread over the cube, on a level a little finer than that many samples fill."""
     steps = 2.0 ** np.ceil(np.log2(max(samples, 2)) / dimension + (dimension > 1))
-    nodes = np.round(scattered_points(count, dimension, seed=seed) * (steps + 0.49)) / steps + 0.0
-    return list(dict.fromkeys(map(tuple, nodes.tolist())))
+    return _nodes(np.round(scattered_points(count, dimension, seed=samples) * (steps + 0.49)) / steps)
+
+
+def _nodes(points: Array) -> list[Node]:
+    return list(dict.fromkeys(map(tuple, (points + 0.0).tolist())))
 
 
 class Outlook:
-    """The expected error over the cube, which falls as points are `assume`d to be sampled."""
+    """The error that is expected over the cube: `now`, and once the `pending` nodes and those taken since are sampled.
+
+    Nothing is hoped for near the `failed` nodes. `announced` nodes may have been started early, and are preferred.
+    """
 
     def __init__(
-        self, points: Array, errors: Array, kernel: Kernel, pending: Sequence[Node], taken: Collection[Node]
+        self,
+        learner: Learner,
+        pending: Sequence[Node] = (),
+        failed: Sequence[Node] = (),
+        announced: Sequence[Node] = (),
     ) -> None:
+        taken = {*_nodes(learner.cube), *pending, *failed}
+        self._views = [
+            _View(region, fit, learner.cube, failed, taken, [*pending, *announced])
+            for region, fit in zip(learner.regions, learner.fits, strict=True)
+        ]
+        self.now = self.expected
+        held_out = [(fit.errors, view.volume) for fit, view in zip(learner.fits, self._views, strict=True)]
+        self.held_out = _ninth_decile(held_out)
+        for node in pending:
+            self._assume(node)
+
+    @property
+    def expected(self) -> float:
+        """The 90th percentile of the error."""
+        return _ninth_decile([(view.errors, view.volume) for view in self._views])
+
+    @property
+    def estimate(self) -> float:
+        """A claim for when there is no check. Leaving a sample out doubles the gap, which overstates the error of a
+        smooth model; the kernel's variance understates that of a rough one.
+        """
+        return max(self.now, float(np.sqrt(self.now * self.held_out)))
+
+    def take(self) -> Node | None:
+        """The candidate that lowers the mean square error most."""
+        gain, node = max((view.best() for view in self._views), key=lambda pair: pair[0])
+        if gain < 0:
+            return None
+        self._assume(node)
+        return node
+
+    def _assume(self, node: Node) -> None:
+        for view in self._views:
+            view.assume(node)
+
+
+def _ninth_decile(parts: Sequence[tuple[Array, float]]) -> float:
+    """Of errors that are spread evenly over regions with these volumes."""
+    weights = np.concatenate([np.full(len(errors), volume / len(errors)) for errors, volume in parts])
+    return float(
+        np.quantile(np.concatenate([errors for errors, _ in parts]), 0.9, weights=weights, method="inverted_cdf")
+    )
+
+
+class _View:
+    """One region's expected errors at its witnesses, and their covariance with those at its candidates."""
+
+    def __init__(
+        self,
+        region: Region,
+        fit: Fit,
+        cube: Array,
+        failed: Sequence[Node],
+        taken: Collection[Node],
+        named: Sequence[Node],
+    ) -> None:
+        self.volume = region.volume
+        points = region.to_local(cube[region.members])
         n, d = points.shape
-        # Smoother kernels make the variance drown in round-off, and no parameter is written off for good.
-        scales = np.maximum(kernel.scales * (0.6 if kernel.family == "gauss" else 1), 0.01)
+        # With smoother kernels the variance drowns in round-off, and no parameter is written off for good.
+        scales = np.maximum(fit.kernel.scales * (0.6 if fit.kernel.family == "gauss" else 1), 0.01)
         scales *= max(1, 0.5 / np.linalg.norm(scales))
         smoother = Smoother.of(Design(points), Kernel("matern", scales))
-        witnesses = scattered_points(_WITNESSES, d, seed=7)
-        worst = points[np.argsort(-errors, kind="stable")].tolist()
-        forward = [node for point in worst for node in forward_points(tuple(point)) if _on_grid(point)]
+
+        worst = [point for point in points[np.argsort(-fit.errors, kind="stable")] if _on_grid(point)]
+        forward = [node for point in worst[:_FORWARD_CANDIDATES] for node in forward_points(tuple(point))]
+        scattered = scattered_nodes(_SCATTERED_CANDIDATES, d, n)
         fresh = [
-            [node for node in dict.fromkeys(nodes) if node not in taken]
-            for nodes in (forward, scattered_nodes(2 * _CANDIDATES, d, n, n))
+            [x for x in _nodes(region.from_local(np.reshape(nodes, (-1, d)))) if x not in taken]
+            for nodes in (forward, scattered)
         ]
-        self._nodes = list(dict.fromkeys([*pending, *fresh[0][:_CANDIDATES], *fresh[1][: 2 * _CANDIDATES]]))
-        self._open = np.ones(len(self._nodes), bool)
-        covariance = smoother.covariance(np.vstack([witnesses, np.reshape(self._nodes, (-1, d))]))
+        named = [node for node, near in zip(named, region.near(np.reshape(named, (-1, d))), strict=True) if near]
+        self._nodes = list(dict.fromkeys([*named, *fresh[0][:_FORWARD_CANDIDATES], *fresh[1]]))
+        self._index = {node: index for index, node in enumerate(self._nodes)}
+        witnesses, candidates = (
+            scattered_points(_WITNESSES, d, seed=7),
+            region.to_local(np.reshape(self._nodes, (-1, d))),
+        )
+        self._appeal = np.array([float(node not in taken) for node in self._nodes])
+        self._appeal[: len(named)] *= _ANNOUNCED_BONUS
+        self._appeal *= _promising(candidates, points, region.to_local(np.reshape(failed, (-1, d))))
+
+        covariance = smoother.covariance(np.vstack([witnesses, candidates]))
         self._covariance = np.ascontiguousarray(covariance[:, _WITNESSES:])
         self._variance = np.maximum(np.diag(covariance)[:_WITNESSES], 0)
         near = 1 / (cdist(witnesses * scales, points * scales, "sqeuclidean") + 1e-12)
         near = (near / near.max(axis=1, keepdims=True)) ** (1 + d / 2)
-        self._levels = (near @ (np.minimum(errors, 2) * np.sqrt(smoother.leverage)) / near.sum(axis=1)) ** 2
-        self.now = self.error
-        for index in range(len(pending)):
-            self._assume(index)
+        self._levels = (near @ (np.minimum(fit.errors, 2) * np.sqrt(smoother.leverage)) / near.sum(axis=1)) ** 2
+        self._levels *= _promising(witnesses, points, region.to_local(np.reshape(failed, (-1, d))))
+        self._best: tuple[float, Node] | None = None
 
     @property
-    def error(self) -> float:
-        """The expected 90th percentile of the error."""
-        return float(np.sqrt(np.quantile(self._levels * self._variance, 0.9)))
+    def errors(self) -> Array:
+        return np.sqrt(self._levels * self._variance)
 
-    def take(self) -> Node | None:
-        """The candidate that lowers the mean square error most; it is then assumed to be sampled."""
-        if not self._open.any():
-            return None
-        own = np.diag(self._covariance[_WITNESSES:])
-        gains = (self._levels + 1e-200) @ self._covariance[:_WITNESSES] ** 2 / (np.maximum(own, 0) + 1e-11)
-        best = int(np.argmax(np.where(self._open, gains, -1)))
-        self._assume(best)
-        return self._nodes[best]
+    def best(self) -> tuple[float, Node]:
+        """The best candidate and its gain, which is negative if none is left."""
+        if self._best is None:
+            own = np.maximum(np.diag(self._covariance[_WITNESSES:]), 0) + 1e-11
+            gains = (self._levels + 1e-200) @ self._covariance[:_WITNESSES] ** 2 / own
+            gains = np.where(self._appeal > 0, gains * self._appeal * self.volume, -1)
+            self._best = (float(gains.max()), self._nodes[int(np.argmax(gains))]) if len(gains) else (-1.0, ())
+        return self._best
 
-    def _assume(self, index: int) -> None:
-        self._open[index] = False
-        column = self._covariance[:, index] / np.sqrt(max(self._covariance[_WITNESSES + index, index], 0) + 1e-11)
-        self._covariance -= np.outer(column, column[_WITNESSES:])
-        self._variance = np.maximum(self._variance - column[:_WITNESSES] ** 2, 0)
+    def assume(self, node: Node) -> None:
+        if (index := self._index.get(node)) is not None:
+            self._appeal[index], self._best = 0, None
+            column = self._covariance[:, index] / np.sqrt(max(self._covariance[_WITNESSES + index, index], 0) + 1e-11)
+            self._covariance -= np.outer(column, column[_WITNESSES:])
+            self._variance = np.maximum(self._variance - column[:_WITNESSES] ** 2, 0)
 
 
-def _on_grid(point: Sequence[float]) -> bool:
-    return all((x * 2**20).is_integer() for x in point)
+def _on_grid(point: Array) -> bool:
+    return bool(np.all(np.abs(point) <= 1) and np.all(point * 2**20 % 1 == 0))
+
+
+def _promising(u: Array, solved: Array, failed: Array) -> Array:
+    """Which of the points u are not amid failures: the two tried points nearest to them have not both failed."""
+    if len(failed) < 2:
+        return np.ones(len(u), bool)
+    return np.partition(cdist(u, failed), 1, axis=1)[:, 1] >= cdist(u, solved).min(axis=1)

@@ -102,7 +102,7 @@ class FittedRemainder:
     remainder: Remainder
     log_scale: Interpolant | None
     held_out: Array
-    smoother: Smoother
+    kernel: Kernel
 
 
 def interpolate(
@@ -114,9 +114,7 @@ def interpolate(
     """
     values, logs = expansion.coefficients, np.log(norms)
     if like is not None:
-        return _interpolated(
-            expansion, logs, Smoother.of(design, like.smoother.basis.kernel), like.log_scale is not None
-        )
+        return _interpolated(expansion, logs, Smoother.of(design, like.kernel), like.log_scale is not None)
     fits = []
     for relative in [False, True] if np.ptp(logs) > 0.5 else [False]:
         if not relative and np.ptp(logs) > 4:
@@ -133,4 +131,4 @@ def _interpolated(expansion: Expansion, logs: Array, smoother: Smoother, relativ
         log_scale, guessed = smoother.interpolant(logs), logs - np.clip(smoother.misses(logs), -30, 30)
     held_out = (values - smoother.misses(values)) * np.exp(guessed)[:, None, None, None]
     remainder = Remainder(expansion.poles, expansion.mixing, smoother.interpolant(values))
-    return FittedRemainder(remainder, log_scale, held_out, smoother)
+    return FittedRemainder(remainder, log_scale, held_out, smoother.basis.kernel)

@@ -1,0 +1,46 @@
+"""The sweeps of a training: which have been ordered, which may be, and what each starts from."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from pmor_dist.arrays import Point
+from pmor_dist.interpolation.sparse_grid import Node
+from pmor_dist.rational.band import Band
+from pmor_dist.training.tracked.learner import Learner
+from pmor_dist.training.tracked.sweep import Sweep
+
+
+class Agenda:
+    def __init__(self, learner: Learner, band: Band, real: bool, tolerance: float) -> None:
+        self._learner, self._band, self._real, self._tolerance = learner, band, real, tolerance
+        self._sweeps: dict[Point, Sweep] = {}
+        self.nodes: dict[Point, Node] = {}
+        self.rounds: dict[Point, int] = {}
+        self.announced: list[Node] = []
+
+    def order(self, points: Iterable[Point], round_: int) -> list[Sweep]:
+        """Sweeps at those of the points that have none yet."""
+        new = [point for point in dict.fromkeys(points) if point not in self.nodes]
+        for point in new:
+            self.nodes[point], self.rounds[point] = self._learner.node(point), round_
+        return [self._sweep(point) for point in new]
+
+    def announce(self, nodes: Sequence[Node]) -> list[Sweep]:
+        """Sweeps that are likely to be ordered. If they are, they will be these very jobs."""
+        self.announced = list(nodes)
+        return [self._sweep(self._learner.box.point(node)) for node in nodes]
+
+    def _sweep(self, point: Point) -> Sweep:
+        if point not in self._sweeps:
+            self._sweeps[point] = Sweep(point, self._band, self._real, self._tolerance, self._start(point))
+        return self._sweeps[point]
+
+    def _start(self, point: Point) -> tuple[complex, ...]:
+        """The nearest sample's first frequencies, but fewer than most samples needed, so that none is wasted."""
+        samples = self._learner.samples
+        if not samples:
+            return ()
+        nearest = samples[int(np.argmin(np.linalg.norm(self._learner.cube - self._learner.node(point), axis=1)))]
+        few = sorted(len(sample.s) for sample in samples[-64:])[min(len(samples), 64) // 4]
+        return tuple(nearest.s[: max(min(few, len(nearest.s)) - 2, 0)].tolist())

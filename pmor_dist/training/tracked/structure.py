@@ -1,0 +1,65 @@
+"""The search for the structure that predicts the samples best: which poles are tracked, and in which blocks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pmor_dist.arrays import Array
+from pmor_dist.interpolation.smoother import Menu
+from pmor_dist.interpolation.tuning import rescaled, tuned_kernels
+from pmor_dist.matching.matched import Matched
+from pmor_dist.matching.partition import best_partition
+from pmor_dist.rational.peaks import RESONANCE_WIDTH, distance_to_line
+from pmor_dist.training.tracked.fit import Evidence, Fit, Structure, fit_like
+
+_WIDTHS = (RESONANCE_WIDTH, 0.02, 0)
+"""Peaks narrower than one of these shares of the band are tracked. With none, the response itself is interpolated."""
+
+_FEWER_POLES_MUST_GAIN = 0.7
+
+
+def best_fit(evidence: Evidence) -> Fit:
+    tracked = evidence.sharp_tracks(_WIDTHS[0])
+    best, tried = fit_like(evidence, _structure(evidence, tracked, _WIDTHS[0])), tracked
+    for width in _WIDTHS[1:]:
+        tracks = evidence.sharp_tracks(width)
+        if tracks == tried or best.score < 0.03 * evidence.matched.setting.tolerance:
+            continue
+        if _error_if_untracked(evidence.matched, sorted(set(tracked) - set(tracks))) < best.score:
+            fit, tried = fit_like(evidence, _structure(evidence, tracks, width)), tracks
+            best = fit if fit.score < _FEWER_POLES_MUST_GAIN * best.score else best
+    return best
+
+
+def _error_if_untracked(matched: Matched, tracks: Sequence[int]) -> float:
+    """A lower bound: a peak that moves by several widths from sample to sample cannot be interpolated as it stands."""
+    modes, points = matched.modes, matched.setting.points
+    poles, shares = matched.table(tracks, modes.poles, np.nan), matched.table(tracks, modes.shares, 0)
+    widths = matched.table(tracks, distance_to_line(matched.setting.band, modes.poles), np.nan)
+    neighbours = np.argmin(cdist(points, points) + 1e9 * np.eye(len(points)), axis=1)
+    return float(np.linalg.norm(shares * (np.abs(poles - poles[neighbours]) > 2 * widths), axis=1).mean())
+
+
+def _structure(evidence: Evidence, tracks: Sequence[int], width: float) -> Structure:
+    if not tracks:
+        return Structure((), 0)
+    design = evidence.design
+    kernels = tuned_kernels(design, _positions(evidence.matched, tracks))
+    kernels += rescaled(kernels, (0.4, 2))
+    blocks = best_partition(evidence.matched, tracks, Menu.of(design, kernels))
+    if blocks:
+        # Blocks are smoother than their poles. Those with the largest errors have the most say.
+        matrices = np.hstack([fitted.roughness.reshape(len(design.points), -1) for _, fitted in blocks])
+        kernels = tuned_kernels(design, matrices)[:2] + kernels
+    return Structure(tuple(group for group, _ in blocks), width, tuple(kernels))
+
+
+def _positions(matched: Matched, tracks: Sequence[int]) -> Array:
+    """The tracks' positions (n, tracks), with gaps filled by a linear fit. Tracks with gaps count for little."""
+    points = matched.setting.points
+    positions = matched.table(tracks, matched.setting.band.position(matched.modes.poles), np.nan)
+    present, linear = ~np.isnan(positions), np.hstack([np.ones((len(points), 1)), points])
+    for column, has in zip(positions.T, present.T, strict=True):
+        column[~has] = linear[~has] @ np.linalg.lstsq(linear[has], column[has], rcond=1e-3)[0]
+    return positions * np.where(present.all(axis=0), 1, 0.03 * present.mean(axis=0) ** 4)
