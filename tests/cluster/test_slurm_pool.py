@@ -33,7 +33,9 @@ def visited(folder):
 
 def test_it_grows_and_shrinks_with_the_work(study_with, tmp_path, monkeypatch):
     monkeypatch.setattr(pool, "IDLE_SECONDS", 1.0)
-    study = study_with(kind="slurm", workers=2, cores=3, memory="1GB", walltime="00:04:00", queue="short")
+    study = study_with(
+        kind="slurm", workers=2, cores=3, memory="1GB", walltime="00:04:00", queue="short", interface="lo"
+    )
     with open_cluster(study, tmp_path) as cluster:
         time.sleep(1)
         assert queued_jobs() == []
