@@ -15,7 +15,7 @@ from typing import Self
 from pmor_dist.errors import InputError
 from pmor_dist.text.names import suggestion
 
-_NEVER_FOLLOWED = {"pmor_dist", *sys.stdlib_module_names}
+NEVER_THE_USERS = {"pmor_dist", *sys.stdlib_module_names}
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Sources:
             module = waiting.pop()
             for name in _imports(module, files[module]):
                 top = name.partition(".")[0]
-                found = _files_below(root, name) if only in (None, top) and top not in _NEVER_FOLLOWED else {}
+                found = _files_below(root, name) if only in (None, top) and top not in NEVER_THE_USERS else {}
                 waiting += found.keys() - files.keys()
                 files = found | files
                 if not found:

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any, Self
 
 from pmor_dist.models.fingerprint import Files, digest
-from pmor_dist.models.python_solver.sources import Sources, check_defines
+from pmor_dist.models.python_solver.sources import NEVER_THE_USERS, Sources, check_defines
 from pmor_dist.text.names import find_file
 
 _loaded_with: dict[str, Files] = {}
@@ -79,10 +79,11 @@ class Target:
 
 
 def _forget(module: str) -> None:
-    if module.partition(".")[0] not in ("pmor_dist", *sys.stdlib_module_names) and sys.modules.pop(module, None):
+    if module in sys.modules and module.partition(".")[0] not in NEVER_THE_USERS:
+        del sys.modules[module]
         package, _, name = module.rpartition(".")
-        if package in sys.modules:
-            sys.modules[package].__dict__.pop(name, None)
+        with suppress(KeyError, AttributeError):
+            delattr(sys.modules[package], name)
 
 
 def _drop_stale_bytecode(path: Path) -> None:
