@@ -81,4 +81,5 @@ def test_a_program_that_fails_at_once_exits_1_with_its_output(folder):
     done = train(folder, study, "--run", "new.run")
     printed = done.stdout + done.stderr
     assert done.returncode == 1
-    assert printed.count("no licence") == 1 and "status 7" in printed and "Traceback" not in printed
+    assert printed.count("Error:") == printed.count("status 7") == 1
+    assert "no licence" in printed and "Traceback" not in printed
