@@ -143,6 +143,9 @@ def refit(response: PoleResidue, resonances: Array, band: Band, goal: float) -> 
     )
     sharp = _distinct(problem.stable(resonances[band.clearance(resonances) < _SHARP]))
     fit = _smallest_fit(problem, sharp)
+    if fit.error > 10 * goal:  # the remainder may be richer than any search finds, so try its own poles
+        own = _smallest_fit(problem, _distinct(problem.stable(response.poles)))
+        fit = own if own.error < fit.error / 2 else fit
     model = RealModel(fit.poles, (norm * fit.coefficients @ directions).reshape(-1, *response.shape))
     return model.truncated(band, norm * max(goal, fit.error) / 4)
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError, PmorError, SurrogateWarning
+from pmor_dist.export.enforcement import enforce_passivity
 from pmor_dist.export.files import replacing
-from pmor_dist.export.passivity import Passivity, check_passivity, enforce_passivity
+from pmor_dist.export.passivity import Passivity, check_passivity
 from pmor_dist.export.real_model import RealModel
 from pmor_dist.export.refit import refit
 from pmor_dist.rational.band import Band
@@ -72,8 +73,11 @@ def state_space(surrogate: Surrogate, parameters: Parameters = None, *, passive:
         error = _added_error(model, response, band)
         cause = "making it passive takes that much, as it does for an active device"
         passivity = check_passivity(model, band, network)
+    wanted = "passive" if passive else "real, stable"
     if not error <= max(tolerance, _USELESS):
-        raise PmorError(f"no real, stable model was found: the closest is {error:.0%} from the surrogate; {cause}")
+        raise PmorError(f"no {wanted} model was found: the closest is {error:.0%} from the surrogate; {cause}")
+    if passive and network and passivity and not passivity.passive:
+        raise PmorError(f"no passive model was found. {passivity.sentence(band, network)}")
     if error > tolerance:
         message = f"the model adds an error of {error:.1e}, more than the tolerance of {tolerance:g}; {cause}"
         warnings.warn(message, SurrogateWarning, stacklevel=2)

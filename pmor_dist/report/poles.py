@@ -27,6 +27,8 @@ def pole_charts(surrogate: Surrogate, base: Array, axis: int | None) -> dict[str
     series = [Series("surrogate", "line", "blue", where, band.to_frequency(paths))]
     series += _sampled(surrogate, base, axis)
     caption = "A synthetic pole is one that no solve showed: it was put in so that the path goes on."
+    if not surrogate.record.synthetic.any():
+        caption = "Every marked pole is real, that is, found by solves: this surrogate has no synthetic ones."
     if box.dimension > 1:
         caption += " Faint marks come from samples at other values of the other parameters, so they lie off the paths."
     if not len(paths):

@@ -66,8 +66,9 @@ def coverage_chart(surrogate: Surrogate) -> Chart:
 def error_chart(surrogate: Surrogate) -> Chart:
     summary, history = surrogate.summary, surrogate.record.history.reshape(-1, 3)
     solves, errors = history[np.isfinite(history[:, 2]), 1:].T
-    if not len(solves) and summary.get("error_estimate") is not None:
-        solves, errors = np.array([[summary.get("solves", 0)], [summary["error_estimate"]]])
+    if summary.get("error_estimate") is not None:  # the last word, which final checks may have changed
+        earlier = solves < summary["solves"]
+        solves, errors = np.r_[solves[earlier], summary["solves"]], np.r_[errors[earlier], summary["error_estimate"]]
     errors = np.maximum(errors, 1e-16)
     series = [Series("estimate", "line", "blue", solves, errors), Series("", "dot", "blue", solves, errors)]
     if tolerance := summary.get("tolerance"):

@@ -34,7 +34,7 @@ def worst_violation(model, network):
 def test_the_violation_and_its_place_are_found(network, peak, quality):
     passivity = state_space(resonator(network, peak, quality)).passivity
     assert not passivity.passive
-    assert (passivity.violation, passivity.frequency) == pytest.approx((0.02, 3), rel=1e-2)
+    assert (passivity.violation, passivity.in_band, passivity.frequency) == pytest.approx((0.02, 0.02, 3), rel=1e-2)
 
 
 @pytest.mark.parametrize(("network", "peak"), [("S", 0.999), ("Y", -0.999)])
@@ -57,7 +57,7 @@ def test_enforcing_costs_no_more_than_lowering_the_peak(network, peak):
 
 def test_a_violation_outside_the_band_is_mended_almost_for_free(run):
     surrogate = resonator("S", 1.5, quality=30, at=5.5)
-    assert "outside the band" in run(command, surrogate, "-o", "model.npz")
+    assert "outside the band. Inside the band it is passive" in run(command, surrogate, "-o", "model.npz")
     assert "It is passive" in run(command, surrogate, "-o", "model.npz", "--passive")
     model = state_space(surrogate, passive=True)
     assert worst_violation(model, "S") < 1e-10
@@ -67,3 +67,15 @@ def test_a_violation_outside_the_band_is_mended_almost_for_free(run):
 def test_an_amplifier_is_not_made_passive():
     with pytest.raises(PmorError, match="active device"):
         state_space(resonator("S", 10), passive=True)
+
+
+def test_many_ports_are_changed_little_more_than_they_must_be():
+    shapes = np.random.default_rng(0).standard_normal((3, 6))
+    residues = 1e-2 * GHZ * np.exp(0.02j) * shapes[:, :, None] * shapes[:, None]
+    surrogate = fixed_response(BAND, GHZ * (-0.05 + 1j * np.arange(2, 5)), residues, -1e-3 * np.eye(6), network="Y")
+    values = surrogate(np.linspace(1, 5, 2001))
+    # No passive model, causal or not, is closer than the nearest passive matrix at each frequency.
+    least = np.linalg.norm(np.minimum(np.linalg.eigvalsh(values.real), 0)) / np.linalg.norm(values)
+    model = state_space(surrogate, passive=True)
+    assert worst_violation(model, "Y") < 1e-10
+    assert least < model.error < 1.5 * least

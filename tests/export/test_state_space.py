@@ -9,9 +9,11 @@ from scipy.io import loadmat
 from pmor_dist.cli.export import command
 from pmor_dist.errors import InputError, PmorError
 from pmor_dist.export.state_space import state_space
+from pmor_dist.interpolation.box import Box
 from pmor_dist.rational.band import Band
+from pmor_dist.rational.pole_residue import PoleResidue
 from pmor_dist.store import load
-from tests.support.handmade import fixed_response, oscillators
+from tests.support.handmade import fixed_response, from_formula, oscillators
 
 POINT = {"mass": 1.2, "gap": 2.5}
 PARAMS = ["--param", "mass=1.2", "--param", "gap=2.5"]
@@ -111,3 +113,11 @@ def test_an_unstable_surrogate_is_refused_with_its_pole(run):
 def test_bad_input_is_named(run, unit, arguments, message):
     with pytest.raises(InputError, match=message):
         run(command, oscillators(band=Band(1, 9, unit)), *arguments)
+
+
+def test_peaks_that_the_surrogate_does_not_list_as_resonances_are_kept():
+    rng, band = np.random.default_rng(0), Band(0, 1)
+    poles = -1e-3 + 1j * (np.arange(170) + 0.5) / 170
+    residues = rng.uniform(1, 2, (170, 1, 1))
+    fit = PoleResidue(np.r_[poles, poles.conj()], np.r_[residues, residues], np.zeros((0, 1, 1)))
+    assert state_space(from_formula(band, Box(), lambda u: fit, 0, real=True)).error < 1e-4
