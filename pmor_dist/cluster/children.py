@@ -3,31 +3,34 @@
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pmor_dist.cluster.contact import Contact, private_contact
+from pmor_dist.cluster.contact import JOIN_SECONDS, Contact, private_contact
 from pmor_dist.cluster.logs import make_log_folder, quote_log
 from pmor_dist.cluster.sizes import Sizes
 from pmor_dist.errors import PmorError
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Scheduler
 
 # With our own module path, as pmor_dist may have been found through it and not be installed.
 _RUN_KEEPER = "import runpy, sys; sys.path[:] = {!r}; runpy.run_module('pmor_dist.cluster.keeper', run_name='__main__')"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Children:
+    scheduler: "Scheduler"
     client: "Client"
     slots: int
     process: "subprocess.Popen[bytes]"
     log: Path
     log_start: int
+    last_seen: float = field(default_factory=time.monotonic)
 
     def demand(self, tasks: int) -> None:
         """Their cores are ours until the end, so there is nothing to give back."""
@@ -35,6 +38,10 @@ class Children:
     def check(self) -> None:
         if (status := self.process.poll()) is not None:
             raise PmorError(f"the workers have ended, with status {status}. {quote_log(self.log, self.log_start)}")
+        if self.scheduler.workers:
+            self.last_seen = time.monotonic()
+        elif time.monotonic() - self.last_seen > JOIN_SECONDS:
+            raise PmorError(f"no worker has joined in {JOIN_SECONDS:.0f} s. {quote_log(self.log, self.log_start)}")
 
 
 @contextmanager
@@ -75,7 +82,7 @@ def open_children(
         try:
             from pmor_dist.cluster.scheduler import start_scheduler  # only now, while the keepers import Dask too
 
-            _, client = stack.enter_context(start_scheduler(contact, host, dashboard))
+            scheduler, client = stack.enter_context(start_scheduler(contact, host, dashboard))
         except BaseException:
             process.terminate()
             _dismiss(process)
@@ -84,7 +91,7 @@ def open_children(
         with suppress(BrokenPipeError):  # `check` says why
             assert process.stdin
             process.stdin.write(b"\n")
-        yield Children(client, count, process, log, start)
+        yield Children(scheduler, client, count, process, log, start)
 
 
 def _dismiss(process: "subprocess.Popen[bytes]") -> None:

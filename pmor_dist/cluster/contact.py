@@ -15,6 +15,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from distributed import Security
 
+JOIN_SECONDS = 600.0
+"""How long a worker that was started may take to join: on a busy shared file system, imports take minutes."""
+
 # It waits for a line or for the end of its input, which comes even if we are killed outright.
 _JANITOR = 'trap "" INT TERM HUP USR1; read -r _; folder=$1; shift; "$@"; rm -rf -- "$folder"'
 

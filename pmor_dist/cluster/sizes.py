@@ -1,7 +1,10 @@
 """How many workers a study asks for, and how large each is."""
 
+import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pmor_dist.errors import InputError
@@ -10,6 +13,7 @@ if TYPE_CHECKING:
     from pmor_dist.study import Study
 
 DEFAULT_SLURM_WORKERS = 8
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -31,8 +35,16 @@ class Sizes:
 
     @property
     def local_workers(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return self.workers or max(1, cores // self.cores)
+        return self.workers or max(1, _usable_cores() // self.cores)
+
+
+def _usable_cores() -> int:
+    """As Dask counts them, which takes too long to import: the workers are started first."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # a container may be allowed less time than its cores have
+        quota, period = map(int, _CPU_QUOTA.read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores
 
 
 def sizes_of(study: "Study", workers: int | None = None) -> Sizes:

@@ -13,12 +13,12 @@ from typing import Any
 import dask
 import numpy as np
 from distributed import Worker
-from distributed.comm import get_address_host
+from distributed.comm.addressing import get_address_host
 from distributed.utils import get_ip
 
 from pmor_dist.cluster.contact import Contact
 
-_PRELOADED = ("pmor_dist.training.task", "scipy.sparse.linalg")
+_PRELOADED = ("pmor_dist.training.plugin", "scipy.sparse.linalg")
 _CONFIGURATION = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,

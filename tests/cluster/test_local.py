@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from pmor_dist.cluster import open_cluster
+from pmor_dist.cluster import children, open_cluster, sizes
 from pmor_dist.cluster.contact import Contact
 from pmor_dist.errors import PmorError
 from tests.support.processes import listening_addresses, marked_processes, wait_until
@@ -103,6 +103,22 @@ def test_workers_that_cannot_start_are_explained(study_with, tmp_path, monkeypat
         patch.setattr(sys, "path", [str(tmp_path), *sys.path])
         with open_cluster(study_with(workers=1), tmp_path) as cluster:
             wait_until(cluster.check)
+
+
+def test_workers_that_hang_as_they_start_are_not_awaited_for_ever(study_with, tmp_path, monkeypatch):
+    (tmp_path / "psutil.py").write_text("input(), input(), exit()")  # until the keeper is dismissed
+    monkeypatch.setattr(children, "JOIN_SECONDS", 0.0)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    with pytest.raises(PmorError, match="no worker has joined"), open_cluster(study_with(), tmp_path) as cluster:
+        wait_until(cluster.check)
+
+
+@pytest.mark.parametrize(("quota", "workers"), [("max 100000", 32), ("550000 100000", 3), ("50000 100000", 1)])
+def test_the_workers_fit_a_containers_share_of_the_cores(study_with, tmp_path, monkeypatch, quota, workers):
+    (tmp_path / "cpu.max").write_text(quota)
+    monkeypatch.setattr(sizes, "_CPU_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
+    assert sizes.sizes_of(study_with(ranks=2)).local_workers == workers
 
 
 def test_a_script_needs_no_guard_and_may_hold_the_gil(tmp_path):

@@ -110,7 +110,7 @@ def test_a_wait_in_the_queue_is_explained(study_with, tmp_path, monkeypatch, cap
 def test_values_reach_slurm_as_they_were_written(study_with, tmp_path):
     text = r"""it's "50%j" $HOME `pwd` ; # \ é"""
     run = tmp_path / text.replace("\\", "")
-    directives = [f"--comment={shlex.quote(text)}"]
+    directives = [f"--comment={shlex.quote(text)}", "--job-name=mine"]
     study = study_with(
         kind="slurm", workers=2, account=text, jobqueue={"job_extra_directives": directives, "processes": 2}
     )

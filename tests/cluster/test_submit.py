@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 
+import dask
 import pytest
 from click.testing import CliRunner
 
@@ -52,6 +53,12 @@ def test_a_dry_run_shows_both_jobs_and_touches_nothing(oscillator):
 def test_one_job_has_the_cores_of_all_its_ranks(oscillator, cluster, expected):
     oscillator.describe(f'{cluster}\nmemory = "1G"', "ranks = 2")
     assert expected <= set(options_in(invoke(oscillator, "--dry-run").stdout))
+
+
+def test_the_configuration_of_dask_jobqueue_gives_defaults(oscillator):
+    oscillator.describe('account = "mine"')
+    with dask.config.set({"jobqueue.slurm.queue": "usual", "jobqueue.slurm.account": "shared"}):
+        assert {"usual", "mine"} <= set(options_in(invoke(oscillator, "--dry-run").stdout))
 
 
 def test_values_stay_text_in_the_script(oscillator, tmp_path):

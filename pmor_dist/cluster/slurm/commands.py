@@ -58,9 +58,9 @@ def require(program: str) -> None:
         raise InputError(f"SLURM's {program} is not on the PATH: run this on a login node of the cluster")
 
 
-def sbatch(script: str) -> str:
-    """Submit a script, and return the job's id."""
-    return _output("sbatch", "--parsable", stdin=script).split()[-1].partition(";")[0]
+def sbatch(script: str, *options: str) -> str:
+    """Submit a script, and return the job's id. The options override the script's own, and the environment."""
+    return _output("sbatch", "--parsable", *options, stdin=script).split()[-1].partition(";")[0]
 
 
 def scancel(*jobs: str) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from distributed import Client
 
-from pmor_dist.cluster.contact import private_contact
+from pmor_dist.cluster.contact import JOIN_SECONDS, private_contact
 from pmor_dist.cluster.logs import job_log, make_log_folder, quote_log
 from pmor_dist.cluster.scheduler import PrivateScheduler, start_scheduler
 from pmor_dist.cluster.sizes import DEFAULT_SLURM_WORKERS, Sizes
@@ -28,7 +28,6 @@ from pmor_dist.study.cluster import ClusterSettings, walltime_seconds
 _log = logging.getLogger(__name__)
 
 IDLE_SECONDS = 60.0  # a lull between rounds of refinement is not worth another wait in the queue
-JOIN_SECONDS = 600.0
 NOTICE_SECONDS = 20.0
 _LONGEST_PAUSE = 30.0  # between calls of squeue, or of an sbatch that has failed: both load the whole site
 _ATTEMPTS = 3
@@ -80,7 +79,7 @@ class Pool:
                 if time.monotonic() - self._polled > min(1 + (self._polled - self._changed) / 4, _LONGEST_PAUSE):
                     self._poll(name)
                     self._explain_wait()
-                self._resize(wanted, script, done)
+                self._resize(wanted, name, script, done)
         except Exception as error:
             self._error = error
 
@@ -133,7 +132,7 @@ class Pool:
         if time.monotonic() - self._served > NOTICE_SECONDS:
             self._tell(f"Waiting for workers: {state}")
 
-    def _resize(self, wanted: int, script: str, done: threading.Event) -> None:
+    def _resize(self, wanted: int, name: str, script: str, done: threading.Event) -> None:
         now = time.monotonic()
         jobs = [
             Standing(id_, job.joined, self._busy.get(id_, False), job.deadline - now) for id_, job in self._jobs.items()
@@ -146,7 +145,7 @@ class Pool:
             if done.is_set() or now < self._next_submission:
                 return
             try:
-                id_ = sbatch(script)
+                id_ = sbatch(script, f"--job-name={name}")  # the name is how we find our jobs again
             except PmorError as error:
                 if not self._jobs and not self._ever_joined:
                     raise PmorError(f"SLURM refuses the workers' job: {error}") from None
