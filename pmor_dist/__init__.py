@@ -9,13 +9,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pmor_dist.errors import InputError, PmorError, SurrogateWarning
+    from pmor_dist.export.state_space import state_space
+    from pmor_dist.report.figures import plot
     from pmor_dist.store.loading import load
     from pmor_dist.study import Study
     from pmor_dist.surrogate.model import Surrogate
     from pmor_dist.training.train import train
     from pmor_dist.training.validate import validate
 
-__all__ = ["InputError", "PmorError", "Study", "Surrogate", "SurrogateWarning", "load", "train", "validate"]
+__all__ = [
+    "InputError",
+    "PmorError",
+    "Study",
+    "Surrogate",
+    "SurrogateWarning",
+    "load",
+    "plot",
+    "state_space",
+    "train",
+    "validate",
+]
 
 _HOMES = {
     "InputError": "errors",
@@ -24,6 +37,8 @@ _HOMES = {
     "Surrogate": "surrogate.model",
     "SurrogateWarning": "errors",
     "load": "store.loading",
+    "plot": "report.figures",
+    "state_space": "export.state_space",
     "train": "training.train",
     "validate": "training.validate",
 }

@@ -16,8 +16,13 @@ def command(run: Path, as_json: bool) -> None:
     from pmor_dist.cluster import with_job_state
     from pmor_dist.store import load, read_status
 
-    is_archive = run.is_file() and run.suffix != ".toml"
-    status = load(run).summary if is_archive else with_job_state(read_status(run), run)
+    if run.is_file() and run.suffix != ".toml":
+        status = load(run).summary
+    else:
+        stored = read_status(run)
+        status = with_job_state(stored, run)
+        if status != stored and (now := read_status(run)) != stored:  # the job began while SLURM was asked
+            status = now
     if as_json:
         options.print_json(status)
         return

@@ -1,8 +1,7 @@
 """The model's place on a Dask worker. It is sent once, also to workers that join later, and never with a task."""
 
 import pickle
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
 
 from distributed import Worker, WorkerPlugin, get_worker
 
@@ -10,28 +9,22 @@ from pmor_dist.errors import PmorError
 from pmor_dist.models.protocol import Model, Solver
 from pmor_dist.training.task import Report, Setting, Task, run_task
 
+_opening = threading.Lock()
+
 
 class ModelPlugin(WorkerPlugin):
-    """It keeps an open solver for each task that runs at once."""
+    """The first task that needs a solve opens the solver, so that any error reaches the user."""
 
     def __init__(self, pickled_model: bytes, setting: Setting) -> None:
-        # Unpickled by the first task, where an error can reach the user.
-        self._pickled_model = pickled_model
         self.setting = setting
-        self._opened: list[Solver] = []
-        self._idle: list[Solver] = []
+        self._pickled_model = pickled_model
+        self._solver: Solver | None = None
 
-    @contextmanager
-    def borrow(self) -> Iterator[Solver]:
-        try:
-            solver = self._idle.pop()
-        except IndexError:
-            solver = self._model().open()
-            self._opened.append(solver)
-        try:
-            yield solver
-        finally:
-            self._idle.append(solver)
+    def solver(self) -> Solver:
+        with _opening:
+            if self._solver is None:
+                self._solver = self._model().open()
+            return self._solver
 
     def _model(self) -> Model:
         try:
@@ -41,12 +34,12 @@ class ModelPlugin(WorkerPlugin):
         return model
 
     def teardown(self, worker: Worker) -> None:
-        for solver in self._opened:
-            solver.close()
+        if self._solver is not None:
+            self._solver.close()
 
 
 def work(plugin_name: str, task: Task) -> Report:
     """The function that Dask runs."""
     plugin = get_worker().plugins[plugin_name]
     assert isinstance(plugin, ModelPlugin)
-    return run_task(task, plugin.setting, plugin.borrow)
+    return run_task(task, plugin.setting, plugin.solver)

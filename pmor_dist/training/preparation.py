@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from pmor_dist.arrays import Point
+from pmor_dist.cluster import describe
 from pmor_dist.errors import InputError
 from pmor_dist.models.build import build_model
 from pmor_dist.models.protocol import Model
@@ -85,6 +86,15 @@ def prepare(study: Study, run: str | os.PathLike[str] | None = None, *, same_mod
     prepared = read_model(study, run_folder(study, run))
     has_changed(prepared.run, prepared.identity, same_model=same_model)
     return prepared
+
+
+def check_cluster(study: Study, workers: object, client: object) -> None:
+    """The cluster is opened only once a solve is missing, which is too late to refuse its arguments."""
+    if not (workers is None or isinstance(workers, int)):
+        raise InputError(f"workers must be a whole number, not {workers!r}")
+    if not (client is None or hasattr(client, "submit")):
+        raise InputError(f"client must be a Dask Client, not {client!r}")
+    describe(study, workers)
 
 
 def run_folder(study: Study, run: str | os.PathLike[str] | None) -> Path:

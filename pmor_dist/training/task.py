@@ -2,7 +2,6 @@
 
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,7 +65,7 @@ def record_death(task: Task, setting: Setting) -> Report:
     return Report(journal.entry(), stored_outcome(journal))
 
 
-def run_task(task: Task, setting: Setting, borrow: Callable[[], AbstractContextManager[Solver]]) -> Report:
+def run_task(task: Task, setting: Setting, solver: Callable[[], Solver]) -> Report:
     """Take the job as far as it goes. Only what would stop every other job too is raised."""
     journal, point = Journal(setting.home, task.job.key), task.job.point
     try:
@@ -84,9 +83,8 @@ def run_task(task: Task, setting: Setting, borrow: Callable[[], AbstractContextM
     journal.begin(point, inherits, attempt)
     outcome: Outcome | None = None
     try:
-        with ExitStack() as stack, one_thread():
-            oracle = _oracle(task, setting, journal, lambda: stack.enter_context(borrow()))
-            outcome = journal.finish(task.job.run(oracle))
+        with one_thread():
+            outcome = journal.finish(task.job.run(_oracle(task, setting, journal, solver)))
     except StoppedError:
         journal.abandon()
     except Exception as error:

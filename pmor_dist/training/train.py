@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pmor_dist.cluster import describe, open_cluster
+from pmor_dist.cluster import open_cluster
 from pmor_dist.cluster.logs import log_folder
 from pmor_dist.errors import PmorError, SurrogateWarning
 from pmor_dist.store import create_run, load, read_status
@@ -23,7 +23,7 @@ from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.training.method import Verdict
 from pmor_dist.training.permit import Permit
 from pmor_dist.training.planner import Standing
-from pmor_dist.training.preparation import Prepared, as_study, prepare
+from pmor_dist.training.preparation import Prepared, as_study, check_cluster, prepare
 from pmor_dist.training.progress import progress
 from pmor_dist.training.recorder import Recorder, failure_message, first_status
 from pmor_dist.training.runner import Assignment, Runner
@@ -87,7 +87,7 @@ def train(
 
 def train_prepared(prepared: Prepared, options: Options, signals: Signals) -> Ending:
     """Hold the run and train it. What goes wrong before the run is held is raised."""
-    describe(prepared.study, options.workers)  # refuses sizes that make no sense
+    check_cluster(prepared.study, options.workers, options.client)
     prepared = replace(prepared, run=prepared.run.absolute())  # a solver in this process may change its folder
     run = create_run(prepared.run)
     with signals.at_once():

@@ -20,7 +20,7 @@ from pmor_dist.store.surrogates import surrogate_checksum, write_validation
 from pmor_dist.store.trainings import Heritage
 from pmor_dist.study import Study, load_study
 from pmor_dist.training.permit import Permit
-from pmor_dist.training.preparation import as_study, prepare
+from pmor_dist.training.preparation import as_study, check_cluster, prepare
 from pmor_dist.training.progress import progress
 from pmor_dist.training.recorder import failure_message, listed_failures
 from pmor_dist.training.runner import Assignment, Runner
@@ -86,6 +86,7 @@ def measure(request: Request, signals: Signals, show: Callable[[Json], None]) ->
         model = prepare(study, request.run).model
         if model is None:
             raise study.error("model.kind", "there is no solver to validate with; error_estimate leaves designs out")
+        check_cluster(study, request.workers, request.client)
         ledger = Ledger(run / VALIDATION)
     tolerance = surrogate.summary["tolerance"] or study.training.tolerance
     validation = Validation(surrogate, int(request.points), tolerance)
