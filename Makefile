@@ -17,6 +17,9 @@ demo: .venv/has-all
 	@echo
 	@echo "docs/tutorial.md leads from there to a checked surrogate."
 
+test test-slurm: export OMP_NUM_THREADS = 1
+test test-slurm: export OPENBLAS_NUM_THREADS = 1
+
 test: develop
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=8 --dist=worksteal $(PYTEST_ARGS)
 

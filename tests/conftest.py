@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Importing pyMOR initialises MPI, which would then listen on every address.
+os.environ.setdefault("UCX_TLS", "self,sm")
+
 settings.register_profile(
     "quick",
     derandomize=True,
