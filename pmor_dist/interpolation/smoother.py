@@ -15,6 +15,11 @@ from pmor_dist.interpolation.interpolant import Interpolant, real_times
 from pmor_dist.interpolation.kernels import Kernel, KernelBasis, trend
 
 
+def typical(errors: Array) -> float:
+    """A mean of held-out errors that the worst few do not decide: the claim is for nine points in ten."""
+    return float(np.sqrt(errors).mean() ** 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """Points (n, d) in the cube, and what every kernel on them shares."""

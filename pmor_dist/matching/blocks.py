@@ -29,7 +29,7 @@ POLE = 0.2
 class FittedBlock:
     """A block, its poles and residues at each sample as the others predict them, and the errors (n,) of those peaks.
 
-    `roughness` (n, r, r) holds its matrices, scaled so that their changes count as much as their effect on the response.
+    `roughness` (n, r, r) holds its matrices, scaled by the effect of their changes on the response.
     """
 
     block: Block
@@ -50,14 +50,13 @@ def fit_block(members: Matched, form: Form, menu: Menu) -> FittedBlock | None:
 def _doubts(frames: Frames, setting: Setting) -> Array:
     """How far each mode may be off, or could be without harm, relative to its distance from the line.
 
-    Outside the band a fit may merge two poles into one that looks settled, so none is trusted fully there.
+    Far from the line a fit may merge two poles into one that looks settled, and the remainder makes up for a pole that
+    is not followed exactly, so none is trusted fully there.
     """
     band = setting.band
-    t = band.position(frames.poles).real
-    outside = np.abs(t - np.clip(t, 0, 1))
     harmless = np.minimum(_HARMLESS * setting.tolerance / np.maximum(frames.shares, 1e-30), 0.03)
     drift = _DRIFT_TO_ERROR * frames.drift / distance_to_line(band, frames.poles)
-    return np.maximum(np.maximum(drift, harmless), np.minimum(OUT * outside**2, 1))
+    return np.maximum(np.maximum(drift, harmless), np.minimum(OUT * band.clearance(frames.poles) ** 2, 1))
 
 
 def _fitted(frames: Frames, form: Form, setting: Setting, menu: Menu) -> FittedBlock | None:

@@ -1,7 +1,8 @@
 """The greedy frequency loop at one parameter point (after Nobile and Pradovera, algorithm 3).
 
 Minimal rational interpolation needs the fewest solves, but only for a large first-order state, and a black box does not
-say what it is. So a Loewner fit runs beside it, and the one that predicted the last solves better leads.
+say what it is. So Loewner fits run beside it, one with the state and one without, for a state that is much richer than
+the output. The one that predicted the last solves best leads.
 """
 
 from collections.abc import Sequence
@@ -24,21 +25,24 @@ EXHAUSTED = f"the limit of {MOST_SOLVES} solves at one point was reached"
 
 _FIRST_POSITIONS = (0.52, 0.97, 0.04)
 _LOEWNER_ACCURACY = 0.02
+_OUTPUT_ALONE_FROM = 14
 _EARLIER_SLACK = 10
 """Fits converge faster than linearly, so the first of the two look-aheads may miss by this multiple."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Contender:
     """One kind of fit: its last two instances, and how each instance fared against the next solve."""
 
     minimal: bool
+    uses_state: bool
     fits: list[Fit] = field(default_factory=list)
     surprises: list[Surprise] = field(default_factory=list)
 
     def catch_up(self, data: Snapshots, band: Band, accuracy: float) -> None:
         """Fit all the data. Of the solves that came since the last call, only the last two are looked ahead to."""
         self.fits = [fit.seeing(data.outputs[: len(fit.outputs)]) for fit in self.fits]
+        data = data if self.uses_state else replace(data, states=None)
         done = len(self.fits[-1].outputs) if self.fits else 2
         for count in range(max(done + 1, len(data.s) - 2), len(data.s) + 1):
             part = data if count == len(data.s) else data.first(count)
@@ -112,13 +116,16 @@ def frequency_loop(
     while len(gathered) < 3:
         gathered.add(oracle.solve([complex(band.line(_widest_gap(band, gathered.snapshots().s)[0]))]))
     has_state = gathered.snapshots().states is not None
-    contenders = [_Contender(minimal) for minimal in ([True, False] if has_state else [False])]
+    contenders = [_Contender(True, True), _Contender(False, True)] if has_state else []
+    contenders.append(_Contender(False, False))
     widest_allowed = _widest_blind_spot(band) * (2 if has_state else 1)
 
     suspected_noise, next_noise_test = None, 0
     while True:
         data, current = gathered.snapshots(), []
         for contender in contenders:
+            if current and not contender.uses_state and len(gathered) < _OUTPUT_ALONE_FROM:
+                break
             contender.catch_up(data, band, _LOEWNER_ACCURACY * tolerance)
             current.append(contender)
             if contender.closing_in(tolerance):
@@ -134,7 +141,7 @@ def frequency_loop(
             error = max(step.change for step in best.surprises[-3:])
             return sample_of(*best.fits, data, band, error, EXHAUSTED, gathered.basis)
         if len(gathered) >= 12:
-            contenders = [other for other in contenders if not _outclassed(other, best)]
+            contenders = [other for other in contenders if other not in current or not _outclassed(other, best)]
         suspected_noise = None
         if best.stalled() and len(gathered) >= next_noise_test:
             suspected_noise = float(np.median([step.miss for step in best.surprises[-3:]]))
@@ -149,12 +156,12 @@ def frequency_loop(
 
 
 def _outclassed(contender: _Contender, best: _Contender) -> bool:
-    """Only the minimal fit is ever dropped: the Loewner fit suits every model."""
-    return contender.minimal and all(contender.error(back) > 30 * best.error(back) for back in (1, 2))
+    """The fit to the output alone is never dropped: it suits every model."""
+    return contender.uses_state and all(contender.error(back) > 30 * best.error(back) for back in (1, 2))
 
 
 def _widest_blind_spot(band: Band) -> float:
-    """A peak shows only by its tail, all the less without a state, so no stretch of the band longer than this goes unsolved."""
+    """An unseen peak shows only by its tail, so no stretch of the band longer than this goes unsolved."""
     return min(0.25, np.log(4) / np.log(band.high / band.low)) if band.log else 0.25
 
 

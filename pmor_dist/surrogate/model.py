@@ -13,7 +13,7 @@ from pmor_dist.errors import InputError, SurrogateWarning
 from pmor_dist.interpolation.box import Box
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.pole_residue import PoleResidue
-from pmor_dist.surrogate.part import Part
+from pmor_dist.surrogate.part import Part, owners_of, part_at
 from pmor_dist.surrogate.record import Record, Traits
 
 Parameters: TypeAlias = Mapping[str, ArrayLike] | ArrayLike | None
@@ -67,7 +67,7 @@ class Surrogate:
     def gradient(self, frequencies: ArrayLike, parameters: Parameters) -> Array:
         """The derivatives at one point by each parameter in its unit: (parameters, frequencies, outputs, inputs)."""
         s, u = self._to_s(frequencies), self._one_point(parameters)
-        part, step = self._part(u), 1e-5
+        part, step = part_at(self.parts, u), 1e-5
         moves = step * np.eye(len(u))
         # Kernel sums carry round-off near 1e-10, which a wider step with a fourth-order stencil keeps out.
         near, far = (part(s, u + k * moves) - part(s, u - k * moves) for k in (1, 2))
@@ -77,25 +77,21 @@ class Surrogate:
     def at(self, parameters: Parameters = None) -> PoleResidue:
         """The whole response at one point as a function of s, the remainder included."""
         u = self._one_point(parameters)
-        return self._part(u).at(u)
+        return part_at(self.parts, u).at(u)
 
     def _resonances(self, u: Array) -> tuple[Array, Array]:
-        part = self._part(u)
+        part = part_at(self.parts, u)
         poles, residues = part.poles_and_residues(u[None])
-        order = np.lexsort((poles[0].real, poles[0].imag))
-        return poles[0, order], part.lift(residues[0, order])
-
-    def _owners(self, u: Array) -> Array:
-        """For each point (n, d), the part that holds it or lies nearest."""
-        outside = [np.abs(u - np.clip(u, part.low, part.high)).sum(axis=1) for part in self.parts]
-        return np.argmin(outside, axis=0)
-
-    def _part(self, u: Array) -> Part:
-        return self.parts[int(self._owners(u[None])[0])]
+        # A method may pad its poles with silent ones, or hold a real one as a pair.
+        same = np.abs(poles[0, :, None] - poles[0]) <= 1e-10 * np.abs(poles[0])
+        summed = np.tensordot(same, residues[0], 1)
+        kept = np.flatnonzero(~np.tril(same, -1).any(axis=1) & summed.any(axis=(1, 2)))
+        order = kept[np.lexsort((poles[0, kept].real, poles[0, kept].imag))]
+        return poles[0, order], part.lift(summed[order])
 
     def _evaluate(self, s: Array, u: Array) -> Array:
         values = np.empty((len(u), len(s), *self.shape), dtype=complex)
-        owners = self._owners(u)
+        owners = owners_of(self.parts, u)
         width = min(max(len(s), 1), 4096)
         height = max(1, min(_VALUES_AT_ONCE // (width * self.shape[0] * self.shape[1]), 256))
         for index, part in enumerate(self.parts):

@@ -1,5 +1,6 @@
 """The surrogate on one part of the cube: resonances plus a smooth remainder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,13 +59,15 @@ class Part:
 
     def at(self, u: Array) -> PoleResidue:
         """The whole response at one point u (d,): the resonances, then the remainder's fixed poles."""
+        own = self.compact(u)
+        return replace(own, residues=self.lift(own.residues), polynomial=self.lift(own.polynomial))
+
+    def compact(self, u: Array) -> PoleResidue:
+        """`at`, not yet lifted. It has the same norms."""
         poles, residues = self.poles_and_residues(u[None])
         smooth = self.remainder.expand(self._smooth_coefficients(u[None])[0])
         return replace(
-            smooth,
-            poles=np.concatenate([poles[0], smooth.poles]),
-            residues=self.lift(np.concatenate([residues[0], smooth.residues])),
-            polynomial=self.lift(smooth.polynomial),
+            smooth, poles=np.r_[poles[0], smooth.poles], residues=np.concatenate([residues[0], smooth.residues])
         )
 
     def __call__(self, s: Array, u: Array) -> Array:
@@ -76,3 +79,12 @@ class Part:
         values = self.remainder.functions(s) @ smooth.reshape(n, -1, entries)
         values += (1 / (s[:, None] - poles[:, None, :])) @ residues.reshape(n, -1, entries)
         return self.lift(values.reshape(n, len(s), *shape))
+
+
+def owners_of(parts: Sequence[Part], u: Array) -> Array:
+    """For each point (n, d), the number of the part that holds it or lies nearest."""
+    return np.argmin([np.abs(u - np.clip(u, part.low, part.high)).sum(axis=1) for part in parts], axis=0)
+
+
+def part_at(parts: Sequence[Part], u: Array) -> Part:
+    return parts[int(owners_of(parts, u[None])[0])]

@@ -15,6 +15,7 @@ from pmor_dist.rational.band import Band
 from pmor_dist.rational.pole_residue import PoleResidue, sizes
 from pmor_dist.rational.sample import Readings
 from pmor_dist.surrogate.model import Surrogate
+from pmor_dist.surrogate.part import part_at
 from pmor_dist.training.jobs import Outcome, Probe
 
 MARGIN = 1.3
@@ -64,8 +65,10 @@ class Check:
         errors = np.full(len(self.jobs), np.nan)
         for index, (job, outcome) in enumerate(zip(self.jobs, outcomes, strict=True)):
             if isinstance(outcome, Readings):
-                model, weights = surrogate.at(job.point), self.weights[index]
-                error = np.sqrt(weights @ sizes(model(outcome.s) - outcome.outputs) ** 2)
+                u = surrogate.box.to_cube(job.point)
+                part, weights = part_at(surrogate.parts, u), self.weights[index]
+                model = part.compact(u)
+                error = np.sqrt(weights @ sizes(part.lift(model(outcome.s)) - outcome.outputs) ** 2)
                 # A surrogate that is far too large must not pass by inflating the norm: its error then nears 1.
                 norm = model.norm(surrogate.band) or np.sqrt(weights @ sizes(outcome.outputs) ** 2)
                 errors[index] = error / norm if error else 0.0
@@ -88,14 +91,13 @@ def plan_check(
     shifts = np.random.default_rng(attempt).permutation(len(cube)) + 0.5
     jobs, weights = [], []
     for u, shift in zip(cube, shifts / len(cube), strict=True):
-        point = box.point(u)
-        edges, mass = _error_density(
-            surrogate.at(point), None if earlier is None else earlier.at(point), band, suspects
-        )
+        model, rival = (None if x is None else part_at(x.parts, u).compact(u) for x in (surrogate, earlier))
+        assert model is not None
+        edges, mass = _error_density(model, rival, band, suspects)
         cumulative = np.r_[0, np.cumsum(mass)]
         quantiles = (np.arange(each) + shift) / each
         cells = np.clip(np.searchsorted(cumulative, quantiles) - 1, 0, len(mass) - 1)
-        jobs.append(Probe(point, tuple(band.line(np.interp(quantiles, cumulative, edges)).tolist())))
+        jobs.append(Probe(box.point(u), tuple(band.line(np.interp(quantiles, cumulative, edges)).tolist())))
         weights.append(np.diff(edges)[cells] / mass[cells] / each)
     return Check(tuple(jobs), np.array(weights))
 
@@ -114,7 +116,9 @@ def _error_density(
     slopes = (model(band.line(positions + 1e-3 * weights)) - values) / weights[:, None, None]
     parts = [(0.25, np.ones(len(s))), (0.3, sizes(values) ** 2), (0.15, sizes(slopes) ** 2)]
     if earlier is not None:
-        parts.append((0.5, sizes(values - earlier(s)) ** 2))
+        # Large outputs may be in other coordinates by now, which leaves only their sizes to compare.
+        change = sizes(values - earlier(s)) if earlier.shape == model.shape else sizes(values) - sizes(earlier(s))
+        parts.append((0.5, change**2))
     if suspects is not None:
         parts.append((0.3, suspects[(positions * len(suspects)).astype(int)]))
     mass = sum(share * weights * density / (weights @ density or 1) for share, density in parts)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.interpolation.kernels import Kernel
-from pmor_dist.interpolation.smoother import Design, Menu
+from pmor_dist.interpolation.smoother import Design, Menu, typical
 from pmor_dist.matching.matched import Matched
 from pmor_dist.matching.partition import Group, best_partition
 from pmor_dist.rational.peaks import RESONANCE_WIDTH, distance_to_line, is_sharp
@@ -49,7 +49,7 @@ class Fit:
 
     @property
     def score(self) -> float:
-        return float(np.minimum(self.errors, 2).mean())
+        return typical(self.errors)
 
 
 @dataclass(frozen=True)

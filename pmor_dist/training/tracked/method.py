@@ -25,8 +25,6 @@ from pmor_dist.training.tracked.sweep import Sweep
 
 _INNER_SHARE = 0.1
 _GROWTH = 0.15
-_AIM = 0.7
-"""Refinement aims this far below what a check accepts: a failed check costs more than a few more samples."""
 
 
 class Tracked:
@@ -110,7 +108,10 @@ class Tracked:
 
     @property
     def _aim(self) -> float:
-        return _AIM * self._within_reach / MARGIN / self._calibration
+        """The expected error at which a check is worth its cost, which is the sooner the more has been spent."""
+        if self._checks:
+            return 0.8 * self._within_reach / (MARGIN * self._calibration)
+        return self._within_reach * float(np.interp(np.log(self._solves + 1), np.log([150, 1000]), [0.6, 1.2]))
 
     @property
     def _stagnant(self) -> bool:
@@ -156,7 +157,7 @@ class Tracked:
             return Step(verdict=Verdict("limit", reason))
         if outlook is None:
             return self._sweep_again()
-        self._calibration = float(np.clip((finding.estimate or 0) / max(outlook.now, 1e-300), 1, 3))
+        self._calibration = float(np.clip((finding.estimate or 0) / max(outlook.now, 1e-300), 0.5, 3))
         worst = np.argsort(-np.nan_to_num(finding.errors))[: max(2, self._box.dimension)]
         return self._refine(outlook, [check.jobs[k].point for k in worst if finding.errors[k] > self._tolerance])
 

@@ -133,8 +133,10 @@ class _View:
         self._variance = np.maximum(np.diag(covariance)[:_WITNESSES], 0)
         near = 1 / (cdist(witnesses * scales, points * scales, "sqeuclidean") + 1e-12)
         near = (near / near.max(axis=1, keepdims=True)) ** (1 + d / 2)
-        self._levels = (near @ (np.minimum(fit.errors, 2) * np.sqrt(smoother.leverage)) / near.sum(axis=1)) ** 2
+        self._levels = (near @ np.sqrt(np.minimum(fit.errors, 2) * np.sqrt(smoother.leverage)) / near.sum(axis=1)) ** 4
         self._levels *= _promising(witnesses, points, region.to_local(np.reshape(failed, (-1, d))))
+        # The worst spots are not chased for ever: at a singularity they never get better, and they are small.
+        self._levels = np.minimum(self._levels, (2 * np.quantile(self.errors, 0.9)) ** 2 / (self._variance + 1e-300))
         self._best: tuple[float, Node] | None = None
 
     @property

@@ -76,7 +76,10 @@ class Region:
         own_fits, own_modes, design = [fits[k] for k in members], [modes[k] for k in members], Design(own.points)
 
         def evidence(tracks: Tracks) -> Evidence:
-            tracks.extend(own.points[len(tracks.labels) :], own_modes[len(tracks.labels) :])
+            done = len(tracks.labels)
+            tracks.extend(own.points[done:], own_modes[done:])
+            if not done:
+                tracks.revise()
             return Evidence(own_fits, Matched.of(own, own_modes, tracks.labels), design)
 
         earlier, fit = self.fit, None

@@ -8,7 +8,7 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.interpolation.interpolant import Interpolant
 from pmor_dist.interpolation.kernels import Kernel
-from pmor_dist.interpolation.smoother import Design, Smoother
+from pmor_dist.interpolation.smoother import Design, Smoother, typical
 from pmor_dist.interpolation.tuning import tuned_kernels
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.common_poles import Nodes, chosen_poles, orthonormal_functions, ring_of_poles
@@ -117,11 +117,9 @@ def interpolate(
         return _interpolated(expansion, logs, Smoother.of(design, like.kernel), like.log_scale is not None)
     fits = []
     for relative in [False, True] if np.ptp(logs) > 0.5 else [False]:
-        if not relative and np.ptp(logs) > 4:
-            continue
         kernels: list[Kernel] = tuned_kernels(design, values / norms[:, None, None, None] if relative else values)
         fits += [_interpolated(expansion, logs, Smoother.of(design, kernel), relative) for kernel in kernels]
-    return min(fits, key=lambda fit: float(np.mean(sizes(fit.held_out - values) / norms)))
+    return min(fits, key=lambda fit: typical(sizes(fit.held_out - values) / norms))
 
 
 def _interpolated(expansion: Expansion, logs: Array, smoother: Smoother, relative: bool) -> FittedRemainder:
