@@ -45,8 +45,8 @@ def _columns(rows: int, start: int, count: int) -> Any:
 
 def _splitmix(index: Array) -> Array:
     """The outputs of the generator SplitMix64, seeded with zero, at these places in its stream."""
-    z: Array = (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    z = (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    z ^= z >> np.uint64(31)
-    return z
+    mixed: Array = z ^ (z >> np.uint64(31))
+    return mixed
