@@ -73,21 +73,23 @@ class GreedyLoop:
     real: bool = False
     whole_state: bool = False
 
+    @property
+    def _accuracy(self) -> float:
+        return _LOEWNER_ACCURACY * self.tolerance
+
     def run(self, oracle: Oracle) -> Sample:
         unused = list(oracle.inherited)
         gathered = _Gathered(self._start(oracle, unused), real=self.real)
         grid = np.linspace(0, 1, self.test_points)
         errors, passes = [1.0], 0
         while True:
-            fit, minimal = self._fit(gathered, real=self.real and not self.band.oscillatory)
-            # The paper's indicator holds for minimal interpolation only, so Loewner weights must pass a second test,
-            # in the widest gap between the samples.
-            if passes >= (1 if minimal else 2):
-                return self._sample(gathered, errors[-1], CONVERGED)
             gaps = np.abs(grid[:, None] - self.band.position(gathered.s).real).min(axis=1)
             free = gaps > 0.1 * grid[1]
             if not free.any():
-                return self._sample(gathered, float(np.median(errors[-5:])), EXHAUSTED)
+                return self._exhausted(gathered, float(np.median(errors[-5:])))
+            snapshots = self._snapshots(gathered, real=self.real and not self.band.oscillatory)
+            minimal = gathered.rich and _is_determined(snapshots)
+            fit = minimal_fit(snapshots) if minimal else adaptive_fit(snapshots, [], self._accuracy)
             candidates = self.band.line(grid[free])
             indicator = sizes(fit.form.inverse_denominator(candidates))
             if not minimal:
@@ -103,6 +105,10 @@ class GreedyLoop:
             miss = np.linalg.norm(fit.form(gathered.s[-1:], measured[fit.chosen]) - measured[-1])
             errors.append(float(miss / max(np.linalg.norm(measured[-1]), 1e-300)))
             passes = passes + 1 if errors[-1] <= self.tolerance else 0
+            # The paper's indicator holds for minimal interpolation only, so Loewner weights must pass a second test,
+            # in the widest gap between the samples.
+            if passes >= (1 if minimal else 2):
+                return self._sample(gathered, self._last_fit(gathered, minimal=minimal), errors[-1], CONVERGED)
 
     def _start(self, oracle: Oracle, unused: list[Snapshot]) -> list[Snapshot]:
         """The first snapshots. Inherited solves are retraced if such a loop made them, and else replace its start."""
@@ -131,27 +137,32 @@ class GreedyLoop:
         blocks = [shot.sketch if self.whole_state and shot.sketch is not None else shot.output for shot in shots]
         return np.array(blocks, dtype=complex).reshape(len(blocks), -1, 1)
 
-    def _fit(self, gathered: _Gathered, *, real: bool, noise: float = 0) -> tuple[Fit, bool]:
-        """A fit with one scalar denominator, and whether it is by minimal interpolation.
+    def _snapshots(self, gathered: _Gathered, *, real: bool) -> Snapshots:
+        """All inputs in one column, so that fits have one scalar denominator."""
+        return Snapshots(gathered.s, gathered.columns, None, real, anchor_of(self.band, real=real))
 
-        That needs snapshots that are rich enough to make its weights unique. Conjugate snapshots off the real axis
-        defeat it on second-order systems, whose conjugate poles share one shape.
+    def _last_fit(self, gathered: _Gathered, *, minimal: bool) -> Fit:
+        """The fit through all snapshots, the last included (remark 2.2), and their conjugates if the system is real.
+
+        Those defeat minimal interpolation on a second-order system, whose conjugate poles share one shape.
         """
-        data = gathered.columns
-        snapshots = Snapshots(gathered.s, data, None, real, anchor_of(self.band, real=real))
-        if gathered.rich and not noise and not (real and self.band.oscillatory):
-            support = snapshots.support(np.arange(len(data)))
-            directions = support.real_columns(data / np.maximum(sizes(data), 1e-300)[:, None, None])
-            if np.linalg.matrix_rank(directions, tol=_ROUND_OFF) >= directions.shape[1] - 1:
-                return minimal_fit(snapshots), True
-        return adaptive_fit(snapshots, [], max(_LOEWNER_ACCURACY * self.tolerance, noise)), False
+        snapshots = self._snapshots(gathered, real=self.real)
+        if minimal and not (self.real and self.band.oscillatory):
+            return minimal_fit(snapshots)
+        return adaptive_fit(snapshots, [], self._accuracy)
 
-    def _sample(self, gathered: _Gathered, error: float, reason: str) -> Sample:
-        """The cleaned model through all snapshots, the last included (remarks 2.2 and 2.3)."""
+    def _exhausted(self, gathered: _Gathered, error: float) -> Sample:
+        """Misses that stay small but never pass are noise, and a fit through that would be mostly false poles."""
+        snapshots = self._snapshots(gathered, real=self.real)
+        if error < _LOUDEST_NOISE:
+            fit = adaptive_fit(snapshots, [], max(5 * error, self._accuracy))
+        else:
+            fit = self._last_fit(gathered, minimal=gathered.rich and _is_determined(snapshots))
+        return self._sample(gathered, fit, error, EXHAUSTED)
+
+    def _sample(self, gathered: _Gathered, fit: Fit, error: float, reason: str) -> Sample:
+        """The fit's poles after the clean-up, with the residues and polynomial that meet the snapshots (remark 2.3)."""
         shots, s, measured = gathered.shots, gathered.s, self._measured(gathered.shots)
-        # Misses that stay small but never pass are noise, and a fit through that would be mostly false poles.
-        noise = 5 * error if reason == EXHAUSTED and error < _LOUDEST_NOISE else 0
-        fit, _ = self._fit(gathered, real=self.real, noise=noise)
         rough = fit.form.modes(measured[fit.chosen]).rows(slice(None))
         kept = self.cleanup.keeps(rough, s, measured, self.band, real=self.real)
         poles = rough.poles[kept]
@@ -173,3 +184,10 @@ class GreedyLoop:
             if np.all(sizes(fit(s) - values) <= 0.1 * self.tolerance * sizes(values)):
                 return terms
         return int(most)
+
+
+def _is_determined(snapshots: Snapshots) -> bool:
+    """Whether the snapshots are independent enough to make the weights of minimal interpolation unique."""
+    data = snapshots.outputs / np.maximum(sizes(snapshots.outputs), 1e-300)[:, None, None]
+    directions = snapshots.support(np.arange(len(data))).real_columns(data)
+    return bool(np.linalg.matrix_rank(directions, tol=_ROUND_OFF) >= directions.shape[1] - 1)

@@ -1,18 +1,12 @@
 """From frequency models to one parametric model (Nobile and Pradovera, algorithms 1 and 2)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.interpolation.hats import fit_hats
-from pmor_dist.interpolation.interpolant import Interpolant
 from pmor_dist.interpolation.nearest import fit_nearest
-from pmor_dist.interpolation.polynomials import fit_polynomial
-from pmor_dist.interpolation.radial import fit_radial
 from pmor_dist.matching.breadth_first import Matching, match_breadth_first
 from pmor_dist.matching.heaviside import Terms
 from pmor_dist.rational.band import Band
@@ -22,26 +16,7 @@ from pmor_dist.rational.pole_residue import PoleResidue
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.surrogate.part import Part
 from pmor_dist.surrogate.terms import Remainder, Tracks
-
-Weights: TypeAlias = Callable[[Array, Array], Interpolant]
-"""A family of weight functions: it interpolates values (n, ...) at nodes (n, d)."""
-
-
-def weights_for(basis: str, degree: int | None = None) -> Weights:
-    families: dict[str, Weights] = {
-        "hats": _fit_hats_with_centre,
-        "polynomial": partial(fit_polynomial, degree=degree),
-        "radial": fit_radial,
-    }
-    return families[basis]
-
-
-def _fit_hats_with_centre(nodes: Array, values: Array) -> Interpolant:
-    """Only the centre's hat is constant, so if the solver failed there the nearest node stands in."""
-    radii = np.linalg.norm(nodes, axis=1)
-    if radii.min() > 0:
-        nodes, values = np.vstack([nodes, 0 * nodes[:1]]), np.concatenate([values, values[[np.argmin(radii)]]])
-    return fit_hats(nodes, values)
+from pmor_dist.training.classic.weights import Weights
 
 
 @dataclass(frozen=True)
@@ -112,7 +87,7 @@ class Assembler:
         return self._part(balanced.made_real() if self.real and self.band.oscillatory else balanced, nodes, weights)
 
     def nearest(self, models: Sequence[PoleResidue], nodes: Array) -> Part:
-        """Each model as it is, on its node's Voronoi cell. Nothing is matched: poorer models get terms that are zero."""
+        """Each model as it is, on its node's Voronoi cell. Nothing is matched; poorer models get zero terms."""
         poles = stacked([model.poles for model in models], anchor_of(self.band, real=self.real))
         terms = stacked([model.residues for model in models]), stacked([model.polynomial for model in models])
         return self._part(Balanced(poles, *terms), nodes, fit_nearest)

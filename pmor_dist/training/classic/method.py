@@ -134,10 +134,13 @@ class Classic:
         accuracy = Accuracy(finding, self._misfit)
         if accuracy.estimate is not None:
             self._latest = self._checked(self._latest, accuracy.estimate, self._solves + sum(map(solves_in, outcomes)))
-        limits = list(self._refinement.limits)
-        if self._next is not None:
-            limits = [f"max_solves = {self._max_solves}"]
-        return verdict_of(accuracy, self._tolerance, limits, self._assembler.settings, self._box)
+        return verdict_of(accuracy, self._tolerance, self._limits(), self._assembler.settings, self._box)
+
+    def _limits(self) -> list[str]:
+        """The limits that have held back points which refinement wants."""
+        if self._next is not None and self._next not in self._places:
+            return [f"max_solves = {self._max_solves}"]
+        return list(self._refinement.limits)
 
     def _checked(self, result: Result, estimate: float, solves: int) -> Result:
         record = result.surrogate.record
@@ -163,7 +166,10 @@ class Classic:
         )
         band = self._band.offset_for(np.concatenate([sample.fit.poles for sample in samples.values()]))
         surrogate = Surrogate(band, self._box, tuple(part.part for part in parts), self._traits, record)
-        details = details_of(refinement.iterations, list(samples.values()), parts, self._assembler, band)
+        unsettled = bool(refinement.iterations and self._limits())
+        details = details_of(
+            refinement.iterations, list(samples.values()), parts, self._assembler, band, unsettled=unsettled
+        )
         self._misfit = float(np.quantile(np.concatenate([part.misfits for part in parts]), 0.9))
         estimate = refinement.estimate
         return Result(surrogate, None if estimate is None else max(estimate, self._misfit), details)

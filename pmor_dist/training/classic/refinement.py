@@ -10,10 +10,11 @@ from pmor_dist.interpolation.box import Box
 from pmor_dist.interpolation.sparse_grid import Node, backward_points, forward_points, level
 from pmor_dist.rational.pole_residue import relative_error
 from pmor_dist.surrogate.part import Part
-from pmor_dist.training.classic.assembly import Assembler, weights_for
+from pmor_dist.training.classic.assembly import Assembler
 from pmor_dist.training.classic.library import Library, padded
 from pmor_dist.training.classic.regions import Region
 from pmor_dist.training.classic.stopping import stopping_distance
+from pmor_dist.training.classic.weights import weights_for
 
 
 @dataclass
@@ -116,7 +117,7 @@ class Refinement:
         matching = assembler.match(models, nodes)
         matched = assembler.balance(models, nodes, matching)
         refitted = assembler.refit(matched, models, matching)
-        weights = weights_for("hats")
+        weights = weights_for("hats", [node for node in training if region.points[node] not in self._library])
         return Predictor(*(assembler.interpolate(terms, nodes, weights) for terms in (matched, refitted)))
 
     def _distance(self, model: Predictor, node: Node, point: Point, iteration: Iteration) -> float:

@@ -37,4 +37,5 @@ def regions_of(box: Box, settings: ClassicSettings) -> list[Region]:
         # Round-off would take a point such as the middle of its range off the sparse grid.
         node = np.round(box.to_cube(point) * 2**40) / 2**40 + 0.0
         regions[0].points.setdefault(tuple(node.tolist()), point)
+    regions[0].training = dict.fromkeys(regions[0].points)
     return regions

@@ -12,10 +12,11 @@ from pmor_dist.interpolation.sparse_grid import Node, backward_points
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.pole_residue import PoleResidue, relative_error
 from pmor_dist.surrogate.part import Part
-from pmor_dist.training.classic.assembly import Assembler, stacked, weights_for
+from pmor_dist.training.classic.assembly import Assembler, stacked
 from pmor_dist.training.classic.library import Library
 from pmor_dist.training.classic.regions import Region
 from pmor_dist.training.classic.stopping import in_band
+from pmor_dist.training.classic.weights import weights_for
 
 _SCATTERED = 128
 
@@ -54,7 +55,8 @@ def final_part(region: Region, usable: Collection[Point], library: Library, asse
     else:
         matching = assembler.match([library.measured(point) for point in points], nodes)
         balanced = assembler.refit(assembler.balance(models, nodes, matching), models, matching)
-        part = assembler.interpolate(balanced, nodes, weights_for(basis, settings.degree))
+        holes = [node for node in region.training if node not in sampled]
+        part = assembler.interpolate(balanced, nodes, weights_for(basis, holes, settings.degree))
         part = replace(part, stable=assembler.stable(models))
         poles, synthetic = balanced.poles, matching.synthetic
         inside = in_band(np.concatenate([model.poles for model in models]), band)

@@ -1,7 +1,5 @@
 """The distance that decides whether a test point passes."""
 
-import numpy as np
-
 from pmor_dist.arrays import Array
 from pmor_dist.matching.heaviside import Terms, heaviside_distance
 from pmor_dist.rational.band import Band

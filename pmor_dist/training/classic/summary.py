@@ -13,6 +13,7 @@ from pmor_dist.training.check import MARGIN, Finding
 from pmor_dist.training.classic.assembly import Assembler
 from pmor_dist.training.classic.refinement import Iteration
 from pmor_dist.training.classic.result import FinalPart
+from pmor_dist.training.classic.stopping import in_band
 from pmor_dist.training.method import Verdict
 
 _OWN_RULE = (
@@ -43,10 +44,7 @@ def verdict_of(accuracy: Accuracy, tolerance: float, limits: list[str], settings
     estimate, finding = accuracy.estimate, accuracy.finding
     error = "unknown" if estimate is None else f"about {estimate:.2g}"
     if limits:
-        reason = f"sampling stopped at {' and '.join(limits)}, and the output's error is {error}"
-        if not settings.points and settings.distance == "all":
-            reason += '; the Heaviside distance falls sooner with classic.distance = "band"'
-        return Verdict("limit", reason)
+        return Verdict("limit", f"sampling stopped at {' and '.join(limits)}, and the output's error is {error}")
     if settings.points:
         ended = "every listed point is sampled"
     elif box.dimension:
@@ -66,8 +64,13 @@ def details_of(
     parts: Sequence[FinalPart],
     assembler: Assembler,
     band: Band,
+    *,
+    unsettled: bool,
 ) -> dict[str, Any]:
-    """The notes, and under "classic" the rows of the paper's tables. `band` has the offset used for errors."""
+    """The notes, and under "classic" the rows of the paper's tables.
+
+    `band` has the offset at which errors are measured. `unsettled`: a limit kept refinement from going on.
+    """
     notes = [_OWN_RULE, UNCHECKED]
     if band != assembler.band:
         size = f"{band.offset:g}" if band.offset else f"{band.relative_offset:.1%} of the frequency"
@@ -77,16 +80,23 @@ def details_of(
             f"At {exhausted} of {len(samples)} samples the frequency loop used every test frequency: raise "
             "classic.frequency_test_points or, if the solver is noisy, classic.frequency_tolerance."
         )
+    settings = assembler.settings
+    distances = [max(iteration.distances, default=None) for iteration in iterations]
+    if unsettled and settings.distance == "all" and not all(in_band(s.fit.poles, band).all() for s in samples):
+        notes.append(
+            "The Heaviside distance counts poles outside the band, which no sample shows accurately, so it may never "
+            'fall within tolerance: classic.distance = "band" leaves them out.'
+        )
     if lost := sum(part.lost for part in parts):
         notes.append(
             f"tol_synth removed {lost} poles that samples show inside the band: lower classic.tol_synth, or use "
             "classic.split, to keep their peaks."
         )
-    if any(part.basis != assembler.settings.basis for part in parts):
+    if any(part.basis != settings.basis for part in parts):
         notes.append("The listed points are not a sparse grid, so radial functions interpolate them in place of hats.")
     table = {
         "iterations": len(iterations),
-        "distances": [max(iteration.distances, default=None) for iteration in iterations],
+        "distances": distances,
         "sample_solves": sum(len(sample.s) for sample in samples),
         "poles": max(part.poles.shape[1] for part in parts),
         "synthetic_poles": int(sum(part.synthetic.sum() for part in parts)),
