@@ -22,6 +22,8 @@ def command(run: Path, output: Path | None) -> None:
 
     RUN is a run's folder, finished or not, or an exported .zip.
     """
+    from rich.console import Console
+
     from pmor_dist.export.files import check_destination, replacing
     from pmor_dist.report.page import page
     from pmor_dist.report.words import trust
@@ -41,7 +43,8 @@ def command(run: Path, output: Path | None) -> None:
     named = run if run.name not in ("", "..") else run.resolve()
     output = output or named.with_name(f"{named.stem if named.suffix in ('.run', '.zip') else named.name}.html")
     check_destination(output)
-    text = page(named.name, summary, surrogate)
+    with Console(stderr=True).status("Evaluating the surrogate for the sliders"):
+        text = page(named.name, summary, surrogate)
     with replacing(output) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace")
     click.echo(f"{trust(summary, surrogate).sentence}\nWrote {output}")

@@ -20,6 +20,8 @@ _MOST_WORK = 3e8  # values that the surrogate computes for all stops, which limi
 _MOST_FUNCTIONS = 160
 _ACCURACY = 3e-5
 _NEAR = 0.3  # of the band: resonances further away count as smooth
+_SHARP = 0.02  # any other pole that is this close is not smooth between the nodes
+_NODES = np.linspace(0, 1, 513)
 _PROBES = 12
 
 
@@ -33,11 +35,10 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Atlas:
-    """`functions` (r, nodes) are known at the positions `nodes`. The weights count in multiples of `scale`."""
+    """`functions` (r, nodes) are known at evenly spaced positions. The weights count in multiples of `scale`."""
 
     excerpt: Excerpt
     stops: Stops
-    nodes: Array
     functions: Array
     scale: float
     sheets: list[Sheet]
@@ -45,7 +46,7 @@ class Atlas:
     def response(self, stop: int, positions: Array) -> Array:
         """What the page draws at these positions in the band: (positions, entries)."""
         sheet, band = self.sheets[stop], self.excerpt.surrogate.band
-        smooth = _cubic(self.nodes, self.functions[: len(sheet.weights) - len(sheet.poles)].T, positions)
+        smooth = _cubic(self.functions[: len(sheet.weights) - len(sheet.poles)].T, positions)
         return np.asarray(self.scale * (np.hstack([_terms(band, sheet.poles, positions), smooth]) @ sheet.weights))
 
     def deviation(self) -> float:
@@ -73,15 +74,15 @@ def build_atlas(excerpt: Excerpt) -> Atlas:
     stops = Stops.within(box.dimension, int(min(_MOST_STOPS, _MOST_BYTES / (size + 1), _MOST_WORK / (work + 1))))
     sheets = [packer.pack(*_split(excerpt, point)) for point in box.from_cube(stops.to_cube(stops.indices()))]
     functions = (packer.basis * packer.typical).astype(np.complex64)
-    return Atlas(excerpt, stops, packer.nodes, functions, packer.scale, sheets)
+    return Atlas(excerpt, stops, functions, packer.scale, sheets)
 
 
 def _split(excerpt: Excerpt, point: Array) -> tuple[PoleResidue, Array]:
-    """The response, and which of its poles are resonances near the band."""
+    """The response, and which of its poles are kept as poles."""
     response, resonances = excerpt.at(point), excerpt.surrogate.poles(point)
     gaps = np.abs(response.poles[:, None] - resonances).min(axis=1, initial=np.inf)
-    near = excerpt.surrogate.band.clearance(response.poles) < _NEAR
-    return response, near & (gaps <= 1e-9 * np.abs(response.poles))
+    limit = np.where(gaps <= 1e-9 * np.abs(response.poles), _NEAR, _SHARP)
+    return response, excerpt.surrogate.band.clearance(response.poles) < limit
 
 
 class _Packer:
@@ -89,25 +90,23 @@ class _Packer:
 
     def __init__(self, band: Band, probed: list[tuple[PoleResidue, Array]]) -> None:
         self._band = band
-        smooth = np.unique(np.concatenate([response.poles[~sharp] for response, sharp in probed]))
-        self.nodes = np.r_[0, band.quadrature(smooth, panels=128)[0], 1]
-        sizes = np.hstack([np.abs(response(band.line(self.nodes))[..., 0]) for response, _ in probed])
+        sizes = np.hstack([np.abs(response(band.line(_NODES))[..., 0]) for response, _ in probed])
         self.scale = float(sizes.max()) or 1.0
         # A Bode plot shows relative errors, so each node counts in proportion to the response that is usual there.
         self.typical = np.maximum(np.median(sizes, axis=1) / self.scale, 1e-9)
-        self.basis = np.zeros((0, len(self.nodes)), complex)
+        self.basis = np.zeros((0, len(_NODES)), complex)
 
     def pack(self, response: PoleResidue, sharp: Array) -> Sheet:
         poles = response.poles[sharp]
-        values = response(self._band.line(self.nodes))[..., 0] / self.scale
+        values = response(self._band.line(_NODES))[..., 0] / self.scale
         residues = (response.residues[sharp, :, 0] / reach(self._band) / self.scale).astype("c8")
-        rest = (values - _terms(self._band, poles, self.nodes) @ residues).T / self.typical
+        rest = (values - _terms(self._band, poles, _NODES) @ residues).T / self.typical
         usual = np.median(np.abs(values.T) / self.typical, axis=1, keepdims=True)
         self._extend(rest / np.maximum(usual, 1e-6 * usual.max() + 1e-30))
         return Sheet(poles, np.vstack([residues, self.basis.conj() @ rest.T]).astype(np.complex64))
 
     def _extend(self, rows: Array) -> None:
-        allowed = _ACCURACY * np.sqrt(len(self.nodes))
+        allowed = _ACCURACY * np.sqrt(len(_NODES))
         for _ in range(2):  # the second pass restores the orthogonality that round-off costs
             rows = rows - (rows @ self.basis.conj().T) @ self.basis
             if np.linalg.norm(rows, axis=1).max() <= allowed:
@@ -125,11 +124,10 @@ def _terms(band: Band, poles: Array, positions: Array) -> Array:
     return np.asarray(reach(band) / (band.line(positions)[:, None] - poles))
 
 
-def _cubic(nodes: Array, values: Array, positions: Array) -> Array:
+def _cubic(values: Array, positions: Array) -> Array:
     """Values (nodes, r) at other positions, by the cubic through the four nodes around each."""
-    around = np.clip(np.searchsorted(nodes, positions) - 2, 0, len(nodes) - 4)[:, None] + np.arange(4)
-    t, weights = nodes[around], np.ones(around.shape)
-    for shift in (1, 2, 3):
-        other = np.roll(t, shift, axis=1)
-        weights *= (positions[:, None] - other) / (t - other)
-    return np.asarray(np.einsum("pk,pkr->pr", weights, values[around]))
+    place = positions * (len(values) - 1)
+    first = np.clip(np.floor(place).astype(int) - 1, 0, len(values) - 4)
+    t = (place - first)[:, None]
+    weights = [np.prod([(t - j) / (i - j) for j in range(4) if j != i], axis=0) for i in range(4)]
+    return np.asarray(sum(weight * values[first + i] for i, weight in enumerate(weights)))

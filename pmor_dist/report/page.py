@@ -32,7 +32,7 @@ def page(title: str, summary: Mapping[str, Any], surrogate: Surrogate | None) ->
     return Template(_asset("page.html")).substitute(
         title=escape(title),
         level=verdict.level,
-        verdict=escape(verdict.sentence),
+        verdict=escape(verdict.sentence).replace(" %", "&nbsp;%"),
         facts="".join(
             f"<div><dt>{name}</dt><dd>{escape(text)}</dd></div>" for name, text in _facts(summary, surrogate)
         ),

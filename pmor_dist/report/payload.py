@@ -71,7 +71,7 @@ def _atlas(atlas: Atlas) -> dict[str, Any]:
         ],
         "stops": asdict(stops),
         "indices": _encoded(stops.indices(), "u1"),
-        "nodes": _encoded(atlas.nodes, "<f8"),
+        "nodes": atlas.functions.shape[1],
         "functions": _encoded(atlas.functions, "<c8"),
         "counts": _encoded([(len(sheet.poles), len(sheet.weights)) for sheet in atlas.sheets], "<u4"),
         "poles": _encoded(band.to_frequency(np.concatenate([sheet.poles for sheet in atlas.sheets])), "<c16"),

@@ -69,14 +69,16 @@ def error_chart(surrogate: Surrogate) -> Chart:
     if summary.get("error_estimate") is not None:  # the last word, which final checks may have changed
         earlier = solves < summary["solves"]
         solves, errors = np.r_[solves[earlier], summary["solves"]], np.r_[errors[earlier], summary["error_estimate"]]
-    errors = np.maximum(errors, 1e-16)
+    errors, spent = np.maximum(errors, 1e-16), "solves"
+    if not summary.get("solves"):  # sweeps that existed already
+        solves, errors, spent = np.array([summary.get("samples", 0)])[: len(errors)], errors[-1:], "designs"
     series = [Series("estimate", "line", "blue", solves, errors), Series("", "dot", "blue", solves, errors)]
     if tolerance := summary.get("tolerance"):
         series.append(Series("tolerance", "rule", "grey", [np.nan], [tolerance]))
     if measured := (summary.get("validation") or {}).get("error"):
         series.append(Series("measured by validate", "diamond", "green", [summary["solves"]], [measured]))
-    caption = "The relative error that nine in ten points are estimated to keep, after each round."
-    return Chart("Error against solves", caption, Axis("solves", whole=True), Axis("error", log=True), series)
+    caption = f"The estimate of the relative error{' at nine in ten points' if surrogate.box.dimension else ''}."
+    return Chart(f"Error against {spent}", caption, Axis(spent, whole=True), Axis("error", log=True), series)
 
 
 def time_chart(summary: Mapping[str, Any]) -> Chart:

@@ -35,6 +35,11 @@ def trust(summary: Mapping[str, Any], surrogate: Surrogate | None) -> Trust:
     )
     if checked.get("error") is not None:
         evidence += f", and fresh solves measured {percent(checked['error'])}"
+    worst = max(estimate or 0, checked.get("error") or 0)
+    if state != "converged" and estimate is not None and worst <= (tolerance or 0):
+        return Trust(
+            "partly", f"This surrogate cannot yet be trusted{goal}: {evidence}, but unconfirmed, as {stopped}."
+        )
     if state != "converged":
         yet = " yet" if state in ("running", "queued", "interrupted") else ""
         return Trust("no", f"This surrogate cannot{yet} be trusted{goal}: {stopped}; {evidence}.")
@@ -47,4 +52,4 @@ def trust(summary: Mapping[str, Any], surrogate: Surrogate | None) -> Trust:
 
 
 def percent(share: float) -> str:
-    return f"{float(f'{100 * share:.3g}'):g} %" if share >= 1e-4 else f"{share:.2g}"
+    return f"{float(f'{100 * share:.3g}'):g} %" if share >= 1e-6 else f"{share:.2g}"

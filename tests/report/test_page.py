@@ -91,7 +91,7 @@ def reader(browser, tmp_path, monkeypatch):
 def test_sliders_move_a_bode_plot_that_is_the_surrogate(reader):
     surrogate = oscillators()
     reader.open(surrogate)
-    assert reader.texts("#verdict")[0].startswith("This surrogate can be trusted to 1 %")
+    assert reader.texts("#verdict")[0].startswith("This surrogate can be trusted to 1\xa0%")
     assert reader.point == [2, 2]
     reader.check_curves(surrogate)
     reader.press(0, "HOME", "RIGHT")

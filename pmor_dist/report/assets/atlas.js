@@ -4,7 +4,6 @@ class Atlas {
   constructor(data) {
     Object.assign(this, data);
     this.band = scaleOf(data.frequency);
-    this.nodes = decoded(data.nodes, Float64Array);
     this.functions = decoded(data.functions, Float32Array);
     const [indices, counts] = [decoded(data.indices, Uint8Array), decoded(data.counts, Uint32Array)];
     const [poles, weights] = [decoded(data.poles, Float64Array), decoded(data.weights, Float32Array)];
@@ -64,7 +63,7 @@ class Atlas {
 
   smoothPart({ poles, weights }, entry) {
     const stride = 2 * this.entries.length;
-    const values = new Float64Array(2 * this.nodes.length);
+    const values = new Float64Array(2 * this.nodes);
     for (let w = (poles.length / 2) * stride + 2 * entry, f = 0; w < weights.length; w += stride)
       for (let n = 0; n < values.length; n += 2, f += 2) {
         values[n] += weights[w] * this.functions[f] - weights[w + 1] * this.functions[f + 1];
@@ -75,17 +74,12 @@ class Atlas {
 
   // The cubic through the four nodes around a position.
   interpolated(values, position) {
-    const nodes = this.nodes;
-    let [low, high, re, im] = [0, nodes.length, 0, 0];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (nodes[middle] < position) low = middle + 1;
-      else high = middle;
-    }
-    const first = clamp(low - 2, 0, nodes.length - 4);
+    const place = position * (this.nodes - 1);
+    const first = clamp(Math.floor(place) - 1, 0, this.nodes - 4);
+    let [re, im] = [0, 0];
     for (let i = first; i < first + 4; i++) {
       let weight = 1;
-      for (let j = first; j < first + 4; j++) if (j !== i) weight *= (position - nodes[j]) / (nodes[i] - nodes[j]);
+      for (let j = first; j < first + 4; j++) if (j !== i) weight *= (place - j) / (i - j);
       re += weight * values[2 * i];
       im += weight * values[2 * i + 1];
     }

@@ -4,9 +4,28 @@ class Choice {
   constructor(atlas) {
     this.stops = atlas.stops;
     this.middle = atlas.parameters.map(() => atlas.stops.steps / 2);
-    this.entries = range(Math.min(atlas.entries.length, 4)).reverse(); // the last is drawn on top
-    this.axis = 0;
     this.reset();
+    this.startLively(atlas);
+  }
+
+  // The map opens on an entry that has contrast, along the parameter that changes it most.
+  startLively(atlas) {
+    const frequencies = range(200).map((k) => atlas.band.value((k + 0.5) / 200));
+    const levels = (entry, steps) => atlas.curve(atlas.sheet(steps), entry, frequencies).decibels;
+    const shown = range(Math.min(atlas.entries.length, 4));
+    const contrasts = shown.map((entry) => levels(entry, this.middle)).map((y) => quantile(y, 1) - quantile(y, 0.1) || 0);
+    const entry = contrasts.findIndex((contrast) => contrast >= Math.max(...contrasts) / 4);
+    this.entries = [...shown.filter((other) => other !== entry).reverse(), entry]; // the last is drawn on top
+    const changes = this.middle.map((_, axis) => {
+      const [low, high] = [0, this.stops.steps].map((step) => levels(entry, this.alone(axis, step)));
+      return low.reduce((sum, level, i) => sum + (Math.abs(level - high[i]) || 0), 0);
+    });
+    this.axis = changes.indexOf(Math.max(...changes));
+  }
+
+  // The point with one parameter at this step, and the others in the middle.
+  alone(axis, step) {
+    return this.middle.map((middle, k) => (k === axis ? step : middle));
   }
 
   reset() {
@@ -48,6 +67,7 @@ class Explorer {
       this.drawPoint();
     });
     byId("along").append(...atlas.parameters.map((parameter) => html("option", {}, parameter.label)));
+    byId("along").selectedIndex = choice.axis;
     byId("along").addEventListener("change", (event) => {
       choice.axis = event.target.selectedIndex;
       this.drawAlong();
@@ -55,7 +75,6 @@ class Explorer {
     byId("response").hidden = byId("across").hidden = false;
     byId("parameters").hidden = !along.length;
     byId("chooser").hidden = along.length < 2;
-    byId("across").classList.toggle("alone", !along.length);
     if (along.length > 1) byId("held").textContent = "The other parameters stay in the middle of their ranges.";
   }
 
@@ -122,6 +141,8 @@ function showCharts(charts) {
 function start() {
   const data = JSON.parse(byId("data").textContent);
   const explorer = data.atlas && new Explorer(new Atlas(data.atlas), data.along);
+  // Cards share their rows, so all must be there before any is measured.
+  for (const id of Object.keys({ ...data.charts, ...data.along[0] })) byId(id).hidden = false;
   let width = 0;
   const draw = () => {
     if (width === document.body.clientWidth) return;

@@ -20,7 +20,7 @@ class ResponseMap {
     const rows = atlas.stops.steps + 1;
     const levels = new Float64Array(rows * COLUMNS).fill(-Infinity);
     for (let step = 0; step < rows; step++) {
-      const sheet = atlas.sheet(choice.middle.map((middle, k) => (k === axis ? step : middle)));
+      const sheet = atlas.sheet(choice.alone(axis, step));
       const frequencies = atlas.frequencies(sheet, atlas.frequency.limits, COLUMNS + 1);
       atlas.curve(sheet, entry, frequencies).decibels.forEach((level, i) => {
         const column = clamp(Math.floor(atlas.band.share(frequencies[i]) * COLUMNS), 0, COLUMNS - 1);
