@@ -28,8 +28,12 @@ def wait_for_held_solve(oscillator, calls=10):
 
 
 def warn_and_restart(job, oscillator):
-    """Send the warning that comes before the wall time, and spare the two minutes that SLURM holds a requeued job."""
-    slurm("scancel", "--batch", "--signal=USR1", job)
+    slurm("scancel", "--batch", "--signal=USR1", job)  # as before the wall time, but at once
+    restart(job, oscillator)
+
+
+def restart(job, oscillator):
+    """Spare the two minutes that SLURM holds a requeued job."""
     wait_until(lambda: job_field(job, "State") == "PENDING")
     assert with_job_state(read_status(oscillator.run), oscillator.run)["state"] == "queued"
     wait_until(lambda: queued_jobs() == [job])
@@ -64,15 +68,15 @@ def test_submit_gives_the_local_surrogate_despite_a_cancelled_worker_and_a_reque
     assert len({call["job"] for call in oscillator.calls} - {job}) == 3
 
 
-def test_requeues_are_bounded(oscillator):
+def test_slurms_own_warning_requeues_a_bounded_number_of_times(oscillator):
     oscillator.describe("workers = 1\nrequeues = 1")
     oscillator.hold.touch()
     job = oscillator.ask("submit")["job_id"]
     wait_for_held_solve(oscillator)
-    warn_and_restart(job, oscillator)
-    wait_for_held_solve(oscillator, 11)
-    slurm("scancel", "--batch", "--signal=USR1", job)
+    slurm("scontrol", "update", f"JobId={job}", "TimeLimit=5")  # so the warning is due, in this start and the next
+    restart(job, oscillator)
     assert ending_of(job) == "FAILED"
+    assert (job_field(job, "RestartCnt"), job_field(job, "exit_code")) == ("1", str(138 << 8))
     assert oscillator.ask("status")["state"] == "interrupted"
 
 
@@ -117,7 +121,7 @@ def test_a_job_that_dies_before_training_is_reported(oscillator):
 
 
 def test_one_allocation_uses_both_nodes(oscillator, local_responses):
-    oscillator.describe('kind = "slurm"\nnodes = 2\nworkers = 2')
+    oscillator.describe('kind = "slurm"\nnodes = 2\ncores = 8\nmemory = "1GB"')  # one worker fills a node
     oscillator.hold.touch()
     job = oscillator.ask("submit")["job_id"]
     wait_until(lambda: {call["nodes"][0] for call in oscillator.calls} == {"n1", "n2"})
