@@ -4,13 +4,14 @@ A block of poles needs this: a mode that has left the band is missing from a sam
 doubtful directions become unknowns, so the cost grows with their number and not with the size of the data.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from pmor_dist.arrays import Array
-from pmor_dist.interpolation.smoother import Menu, Smoother
+from pmor_dist.interpolation.smoother import Menu, Smoother, typical
 
 _MOST_UNKNOWNS = 700
 _MOST_WORK = 5e7
@@ -20,13 +21,14 @@ _MOST_WORK = 5e7
 class Observations:
     """Matrices `values` (n, q, r), each wrong by Σ_j z_j · rows[j], with unknown columns z_j of length noise[j].
 
-    rows is (n, r, r) and noise (n, r). `weights` (n, r) says how much an error along each row matters.
+    rows is (n, r, r) and noise (n, r). `effect` turns errors (..., n, q, r) into numbers whose norm says how much
+    they matter.
     """
 
     values: Array
     rows: Array
     noise: Array
-    weights: Array
+    effect: Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,9 @@ def regress(menu: Menu, first: Smoother, seen: Observations) -> Regression:
     The smoothers are compared on the matrices as `first` completes them.
     """
     system = _Completion.of(first, seen, seen.values)
-    misses = menu.misses(system.values) @ (np.linalg.inv(seen.rows) * seen.weights[:, None, :])
-    errors = np.sqrt((misses.real**2 + misses.imag**2).sum(axis=(2, 3))).mean(axis=1)
-    best = menu.smoothers[int(np.argmin(errors))]
+    misses = seen.effect(menu.misses(system.values))
+    errors = np.sqrt((misses.real**2 + misses.imag**2).sum(axis=(2, 3)))
+    best = menu.smoothers[int(np.argmin([typical(row) for row in errors]))]
     if best is not first:
         system = _Completion.of(best, seen, system.values)
     return Regression(best, system.values, system.held_out())

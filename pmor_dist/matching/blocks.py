@@ -5,6 +5,7 @@ eigenvectors are the mode shapes in a fixed frame or, without a state, the poles
 matrix of the block's denominator. A single pole is the smallest block.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +22,8 @@ from pmor_dist.surrogate.terms import Block
 
 _DRIFT_TO_ERROR = 3
 _HARMLESS = 0.01
-OUT = 3
-POLE = 0.2
+_FAR_DOUBT = 3
+_POLE_TO_RESIDUE_ERROR = 0.2
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def _doubts(frames: Frames, setting: Setting) -> Array:
     band = setting.band
     harmless = np.minimum(_HARMLESS * setting.tolerance / np.maximum(frames.shares, 1e-30), 0.03)
     drift = _DRIFT_TO_ERROR * frames.drift / distance_to_line(band, frames.poles)
-    return np.maximum(np.maximum(drift, harmless), np.minimum(OUT * band.clearance(frames.poles) ** 2, 1))
+    return np.maximum(np.maximum(drift, harmless), np.minimum(_FAR_DOUBT * band.clearance(frames.poles) ** 2, 1))
 
 
 def _fitted(frames: Frames, form: Form, setting: Setting, menu: Menu) -> FittedBlock | None:
@@ -66,17 +67,28 @@ def _fitted(frames: Frames, form: Form, setting: Setting, menu: Menu) -> FittedB
     full = seen.all(axis=1)
     donors = np.flatnonzero(full)[np.argmin(cdist(setting.points, setting.points[full]), axis=1)]
 
-    def mapping(images: Array, noise: Array, weights: Array, first: Smoother) -> Regression:
+    def mapping(images: Array, noise: Array, effect: Callable[[Array], Array], first: Smoother) -> Regression:
         """The map from the frames to their images. Where a mode is missing, the nearest full sample gives a guess."""
         guesses = (images @ inverse)[donors] @ frames.vectors
         values = np.where(seen[:, None], images, guesses) @ inverse
         unknown = 3 * np.linalg.norm(images, axis=1).max() + 1
-        return regress(menu, first, Observations(values, inverse, np.where(seen, noise, unknown), weights * seen))
+        return regress(menu, first, Observations(values, inverse, np.where(seen, noise, unknown), effect))
 
-    matrix = mapping(frames.vectors * frames.z[:, None], POLE * doubt * width, frames.shares / width, menu.smoothers[0])
+    # In the modes' own frame, the diagonal moves peaks and the rest mixes their residues, the less the further apart.
+    shares = frames.shares * seen
+    gaps = np.abs(frames.z[:, :, None] - frames.z[:, None]) + (width[:, :, None] + width[:, None]) / 2
+    weights = np.hypot(shares[:, :, None], shares[:, None]) / gaps * seen[:, None]
+    images = frames.vectors * frames.z[:, None]
+    matrix = mapping(
+        images,
+        _POLE_TO_RESIDUE_ERROR * doubt * width,
+        lambda x: inverse @ x @ frames.vectors * weights,
+        menu.smoothers[0],
+    )
     if form.shapes:
         gains = np.linalg.norm(frames.outputs, axis=1)
-        left = mapping(frames.outputs, doubt * gains, frames.shares / (gains + 1e-300), matrix.smoother)
+        columns = frames.vectors * (shares / (gains + 1e-300))[:, None]
+        left = mapping(frames.outputs, doubt * gains, lambda x: x @ columns, matrix.smoother)
     else:
         first = np.tile(np.eye(1, seen.shape[1], dtype=complex), (len(seen), 1, 1))
         left = Regression(matrix.smoother, first, first)
@@ -93,8 +105,9 @@ def _fitted(frames: Frames, form: Form, setting: Setting, menu: Menu) -> FittedB
     errors = peak_norms(band, np.hstack([poles[:, :r], frames.poles]), np.hstack([residues[:, :r], -frames.residues]))
     if not np.isfinite(errors).all():
         return None
-    effect = float(np.median(np.linalg.norm(frames.shares / width * seen, axis=1)))
-    return FittedBlock(block, (poles, residues), errors / setting.norms, effect * matrix.values)
+    usual = donors[0]
+    roughness = inverse[usual] @ matrix.values @ frames.vectors[usual] * weights[usual]
+    return FittedBlock(block, (poles, residues), errors / setting.norms, roughness)
 
 
 def _input_map(frames: Frames, matrices: Array, left: Array, doubt: Array, setting: Setting) -> Observations:
@@ -122,4 +135,5 @@ def _input_map(frames: Frames, matrices: Array, left: Array, doubt: Array, setti
     silent = np.minimum(0.1 * setting.tolerance / (effect + 1e-300), 3 * strengths.max())
     noise = np.where(seen, doubt * strengths, np.where(band.clearance(poles) < 0.03, silent, 3 * strengths.max()))
     rows = vectors.transpose(0, 2, 1)
-    return Observations(frames.inputs @ rows, rows, noise, effect * seen)
+    columns = np.linalg.inv(rows) * (effect * seen)[:, None]
+    return Observations(frames.inputs @ rows, rows, noise, lambda x: x @ columns)

@@ -89,7 +89,11 @@ def chosen_poles(nodes: Nodes, data: Array, candidates: Array, accuracy: float) 
                 left -= float(np.linalg.norm(taken) ** 2)
         gains = (np.abs(overlaps) ** 2).sum(axis=1) / (np.maximum(lengths, 0) + 30 * _DAMPING)
         gains[np.isin(owners, chosen)] = 0
-        if left <= accuracy**2 or len(chosen) == _MOST_POLES or gains.max(initial=0) <= 2e-3 * left:
+        if (
+            left <= accuracy**2
+            or len(chosen) == _MOST_POLES
+            or gains.max(initial=0) <= max(5e-3 * left, 0.1 * accuracy**2)
+        ):
             return candidates[chosen]
         chosen.append(int(owners[np.argmax(gains)]))
         new = columns[:, owners == chosen[-1]]

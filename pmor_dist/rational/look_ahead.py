@@ -6,10 +6,14 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
-from pmor_dist.rational.fitting import Fit
+from pmor_dist.rational.fitting import Fit, Snapshots
+from pmor_dist.rational.peaks import distance_to_line
 from pmor_dist.rational.pole_residue import l2_norm, sizes
 
 _FAINTEST_TAIL = 0.05
+_FAINTEST_POLE = 1e-6
+_HIDDEN_POLE = 0.01
+_CLUSTER = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,16 @@ def surprise(old: Fit, new: Fit, band: Band, s: Array) -> Surprise:
     values = new.response(nodes)
     norm = l2_norm(values, weights) or 1.0
     change = l2_norm(old.response(nodes) - values, weights) / norm
-    miss = float(sizes(old(s[-1:]) - latest)[0] / max(norm, sizes(latest)[0]))
+    missed = float(sizes(old(s[-1:]) - latest)[0] / max(norm, sizes(latest)[0]))
     narrowest = band.clearance(new.modes.poles)[new.response.contributions(band) > 0.01 * norm].min(initial=1)
     tail = float(np.clip(np.sqrt(3 * len(s) * narrowest), _FAINTEST_TAIL, 1))
-    return Surprise(change, miss, max(change, miss / tail))
+    return Surprise(change, missed, max(change, missed / tail))
+
+
+def miss(fit: Fit, data: Snapshots, band: Band) -> float:
+    """The fit's error at the last of the snapshots, as `Surprise.miss` counts it."""
+    latest, norm = data.outputs[-1:], fit.response.norm(band.offset_for(fit.modes.poles))
+    return float(sizes(fit(data.s[-1:]) - latest)[0] / (max(norm, sizes(latest)[0]) or 1))
 
 
 def _local_width(positions: Array, poles: Array, band: Band) -> Array:
@@ -44,8 +54,17 @@ def _local_width(positions: Array, poles: Array, band: Band) -> Array:
     return np.abs(positions[:, None] - band.position(poles)).min(axis=1, initial=0.1)
 
 
+def _candidates(poles: Array, band: Band, taken: Array) -> tuple[Array, Array]:
+    """Positions that resolve the peaks and the gaps between solves, and the local width at each."""
+    ordered = np.sort(np.clip(taken, 0, 1))
+    positions = np.unique(np.r_[band.quadrature(poles, panels=16)[0], (ordered[1:] + ordered[:-1]) / 2, 0, 1])
+    width = _local_width(positions, poles, band)
+    apart = np.abs(positions[:, None] - taken).min(axis=1) >= 0.05 * width
+    return (positions[apart], width[apart]) if apart.any() else (positions, width)
+
+
 def most_doubtful(fit: Fit, band: Band, s: Array) -> complex:
-    """The point of the line that is expected to add most to the fit's L2 error, given solves at s.
+    """The point of the line that is expected to add most to the L2 error of a fit with the state, given solves at s.
 
     The inverse denominator is the paper's indicator of the relative error. It is weighted here by the size of the
     response and the width of the nearest peak.
@@ -53,9 +72,8 @@ def most_doubtful(fit: Fit, band: Band, s: Array) -> complex:
     poles = fit.modes.poles
     band = band.offset_for(poles)
     taken = band.position(s).real
-    ordered = np.sort(np.clip(taken, 0, 1))
-    positions = np.unique(np.r_[band.quadrature(poles, panels=16)[0], (ordered[1:] + ordered[:-1]) / 2, 0, 1])
-    nodes, width = band.line(positions), _local_width(positions, poles, band)
+    positions, width = _candidates(poles, band, taken)
+    nodes = band.line(positions)
     response = sizes(fit.response(nodes))
     response = np.hypot(response, 0.3 * np.sqrt(np.trapezoid(response**2, positions)) or 1)
     score = sizes(fit.form.inverse_denominator(nodes)) * response * np.sqrt(width)
@@ -64,8 +82,34 @@ def most_doubtful(fit: Fit, band: Band, s: Array) -> complex:
         gap = np.partition(np.abs(taken - taken[index]), 1)[1]
         away = np.abs(positions - taken[index])
         score *= away / np.hypot(away, gap + 1e-300)
-    score[np.abs(positions[:, None] - taken).min(axis=1) < 0.05 * width] = 0
     return complex(nodes[np.argmax(score)])
+
+
+def least_determined(fit: Fit, band: Band, s: Array) -> complex:
+    """The point of the line at which solves at s pin down a fit to the output alone least.
+
+    There the denominator says little of the error. Instead each pole is taken to be uncertain in its residue, in its
+    place and in being a single one, in proportion to its size, and each gap may hide a faint pole. The variance that
+    the solves leave of this is the indicator.
+    """
+    band = band.offset_for(fit.modes.poles)
+    taken, response = band.position(s).real, fit.response
+    shares = np.minimum(response.contributions(band) / (response.norm(band) or 1), 1)
+    matter = (shares > _FAINTEST_POLE) & (band.clearance(response.poles) < 1)
+    edges = np.unique(np.r_[0, np.clip(taken, 0, 1), 1])
+    gaps = np.diff(edges)
+    poles = np.r_[response.poles[matter], band.line(edges[:-1] + gaps * (0.5 + 0.3j))]
+    shares = np.r_[shares[matter], _HIDDEN_POLE * np.sqrt(gaps)]
+    positions, width = _candidates(response.poles[matter], band, taken)
+    nodes = band.line(positions)
+    reach = distance_to_line(band, poles)
+    first = reach / (np.r_[s, nodes][:, None] - poles)
+    scaled = first * (shares / reach / np.sqrt(band.squared_norms(poles)))
+    second = (scaled * first)[:, : matter.sum()]
+    terms = np.hstack([scaled, second, _CLUSTER * second * first[:, : matter.sum()], np.ones((len(first), 1))])
+    known = np.linalg.qr(terms[: len(s)].conj().T)[0]
+    free = terms[len(s) :] - (terms[len(s) :] @ known) @ known.conj().T
+    return complex(nodes[np.argmax(sizes(free) * np.sqrt(width))])
 
 
 def beside(fit: Fit, band: Band, s: Array) -> complex:

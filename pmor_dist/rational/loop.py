@@ -5,7 +5,7 @@ say what it is. So Loewner fits run beside it, one with the state and one withou
 the output. The one that predicted the last solves best leads.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.compression import LARGE_OUTPUT, ColumnBasis
 from pmor_dist.rational.fitting import Fit, Snapshots, adaptive_fit, anchor_of, minimal_fit
-from pmor_dist.rational.look_ahead import Surprise, beside, most_doubtful, surprise
+from pmor_dist.rational.look_ahead import Surprise, beside, least_determined, miss, most_doubtful, surprise
 from pmor_dist.rational.sample import Oracle, Sample, Snapshot
 from pmor_dist.rational.summary import sample_of
 
@@ -39,8 +39,8 @@ class _Contender:
     fits: list[Fit] = field(default_factory=list)
     surprises: list[Surprise] = field(default_factory=list)
 
-    def catch_up(self, data: Snapshots, band: Band, accuracy: float) -> None:
-        """Fit all the data. Of the solves that came since the last call, only the last two are looked ahead to."""
+    def catch_up(self, data: Snapshots, band: Band, accuracy: float, no_tests: Collection[int]) -> None:
+        """Fit all the data. Of the solves since the last call the last two are looked ahead to, unless in `no_tests`."""
         self.fits = [fit.seeing(data.outputs[: len(fit.outputs)]) for fit in self.fits]
         data = data if self.uses_state else replace(data, states=None)
         done = len(self.fits[-1].outputs) if self.fits else 2
@@ -48,7 +48,7 @@ class _Contender:
             part = data if count == len(data.s) else data.first(count)
             support = self.fits[-1].chosen.tolist() if self.fits else []
             fit = minimal_fit(part) if self.minimal else adaptive_fit(part, support, accuracy)
-            if self.fits and count == len(self.fits[-1].outputs) + 1:
+            if self.fits and count == len(self.fits[-1].outputs) + 1 and count - 1 not in no_tests:
                 self.surprises.append(surprise(self.fits[-1], fit, band, part.s))
             self.fits = [*self.fits[-1:], fit]
 
@@ -120,13 +120,13 @@ def frequency_loop(
     contenders.append(_Contender(False, False))
     widest_allowed = _widest_blind_spot(band) * (2 if has_state else 1)
 
-    suspected_noise, next_noise_test = None, 0
+    noise_tests: list[int] = []
     while True:
         data, current = gathered.snapshots(), []
         for contender in contenders:
             if current and not contender.uses_state and len(gathered) < _OUTPUT_ALONE_FROM:
                 break
-            contender.catch_up(data, band, _LOEWNER_ACCURACY * tolerance)
+            contender.catch_up(data, band, _LOEWNER_ACCURACY * tolerance, noise_tests)
             current.append(contender)
             if contender.closing_in(tolerance):
                 break
@@ -135,24 +135,23 @@ def frequency_loop(
         middle, gap = _widest_gap(band, data.s)
         if passed and len(gathered) >= least and gap <= widest_allowed:
             return sample_of(*best.fits, data, band, best.surprises[-1].change, CONVERGED, gathered.basis)
-        if suspected_noise is not None and best.surprises[-1].miss > 0.15 * suspected_noise:
-            return _above_noise(data, band, max(suspected_noise, best.surprises[-1].miss), gathered.basis)
         if len(gathered) >= MOST_SOLVES:
             error = max(step.change for step in best.surprises[-3:])
             return sample_of(*best.fits, data, band, error, EXHAUSTED, gathered.basis)
         if len(gathered) >= 12:
             contenders = [other for other in contenders if other not in current or not _outclassed(other, best)]
-        suspected_noise = None
-        if best.stalled() and len(gathered) >= next_noise_test:
-            suspected_noise = float(np.median([step.miss for step in best.surprises[-3:]]))
-            next_noise_test = len(gathered) + max(4, len(gathered) // 3)
-        before = len(gathered)
-        if suspected_noise is not None:
-            gathered.add(oracle.solve([beside(best.fits[-1], band, data.s)]))
+        before, fit = len(gathered), best.fits[-1]
+        if best.stalled() and all(before >= earlier + max(4, earlier // 3) for earlier in noise_tests):
+            noise_tests.append(before)
+            gathered.add(oracle.solve([beside(fit, band, data.s)]))
+            data, usual = gathered.snapshots(), float(np.median([step.miss for step in best.surprises[-3:]]))
+            if (noise := miss(fit.seeing(data.outputs[:before]), data, band)) > 0.15 * usual:
+                return _above_noise(data, band, max(usual, noise), gathered.basis)
         elif gap <= widest_allowed or not best.closing_in(tolerance):
-            gathered.add(oracle.solve([most_doubtful(best.fits[-1], band, data.s)]))
+            choose = most_doubtful if best.uses_state else least_determined
+            gathered.add(oracle.solve([choose(fit, band, data.s)]))
         if len(gathered) == before:
-            gathered.add(oracle.solve([complex(band.offset_for(best.fits[-1].modes.poles).line(middle))]))
+            gathered.add(oracle.solve([complex(band.offset_for(fit.modes.poles).line(middle))]))
 
 
 def _outclassed(contender: _Contender, best: _Contender) -> bool:

@@ -37,10 +37,11 @@ class Agenda:
         return self._sweeps[point]
 
     def _start(self, point: Point) -> tuple[complex, ...]:
-        """The nearest sample's first frequencies, but fewer than most samples needed, so that none is wasted."""
+        """The nearest sample's first frequencies, but fewer than its like needed, so that none is wasted."""
         samples = self._learner.samples
         if not samples:
             return ()
-        nearest = samples[int(np.argmin(np.linalg.norm(self._learner.cube - self._learner.node(point), axis=1)))]
-        few = sorted(len(sample.s) for sample in samples[-64:])[min(len(samples), 64) // 4]
-        return tuple(nearest.s[: max(min(few, len(nearest.s)) - 2, 0)].tolist())
+        near = np.argsort(np.linalg.norm(self._learner.cube - self._learner.node(point), axis=1), kind="stable")[:3]
+        nearest = samples[near[0]]
+        usual = int(np.median([len(samples[k].s) for k in near]))
+        return tuple(nearest.s[: max(min(usual, len(nearest.s)) - 3, 0)].tolist())

@@ -16,7 +16,7 @@ from pmor_dist.rational.peaks import is_sharp
 from pmor_dist.rational.pole_residue import PoleResidue, sizes
 from pmor_dist.surrogate.terms import Remainder
 
-_ACCURACY = 0.02
+_ACCURACY = 0.03
 _MOST_CANDIDATES = 300
 _MOST_COLUMNS = 96
 

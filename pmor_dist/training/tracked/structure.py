@@ -46,12 +46,13 @@ def _structure(evidence: Evidence, tracks: Sequence[int], width: float) -> Struc
         return Structure((), 0)
     design = evidence.design
     kernels = tuned_kernels(design, _positions(evidence.matched, tracks))
-    kernels += rescaled(kernels, (0.4, 2))
+    kernels += rescaled(kernels, (0.3, 2))
     blocks = best_partition(evidence.matched, tracks, Menu.of(design, kernels))
     if blocks:
         # Blocks are smoother than their poles. Those with the largest errors have the most say.
         matrices = np.hstack([fitted.roughness.reshape(len(design.points), -1) for _, fitted in blocks])
-        kernels = tuned_kernels(design, matrices)[:2] + kernels
+        own = tuned_kernels(design, matrices)[:2]
+        kernels = own + rescaled(own, (0.4,)) + kernels
     return Structure(tuple(group for group, _ in blocks), width, tuple(kernels))
 
 
