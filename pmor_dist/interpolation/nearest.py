@@ -16,7 +16,7 @@ class Nearest:
 
     def __call__(self, u: Array) -> Array:
         nearest = np.argmin((self.nodes**2).sum(axis=1) - 2 * u @ self.nodes.T, axis=1)
-        return (nearest[:, None] == np.arange(len(self.nodes))).astype(float)
+        return np.asarray(nearest[:, None] == np.arange(len(self.nodes)), dtype=float)
 
 
 def fit_nearest(nodes: Array, values: Array) -> Interpolant:

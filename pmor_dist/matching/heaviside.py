@@ -22,13 +22,14 @@ class Terms:
 
 def cost_matrix(first: Terms, second: Terms, weight: float) -> Array:
     """|Δλ| + weight · ‖Δresidue‖ for each term of the first model (rows) and each of the second (columns)."""
-    cost = np.abs(first.poles[:, None] - second.poles)
+    cost: Array = np.abs(first.poles[:, None] - second.poles)
     if cost.size == 0:
         return cost
     rows = (
         np.array(model.residues, dtype=complex, order="C").reshape(len(model.poles), -1) for model in (first, second)
     )
-    return cost + weight * cdist(*(residues.view(float) for residues in rows))
+    gaps: Array = cdist(*(residues.view(float) for residues in rows))
+    return cost + weight * gaps
 
 
 def match_terms(first: Terms, second: Terms, weight: float) -> tuple[Array, Array]:

@@ -103,7 +103,7 @@ class GreedyLoop:
             gathered.add([shot] if shot else oracle.solve([wanted]))
             measured = self._measured(gathered.shots)
             miss = np.linalg.norm(fit.form(gathered.s[-1:], measured[fit.chosen]) - measured[-1])
-            errors.append(float(miss / max(np.linalg.norm(measured[-1]), 1e-300)))
+            errors.append(float(miss / (np.linalg.norm(measured[-1]) + 1e-300)))
             passes = passes + 1 if errors[-1] <= self.tolerance else 0
             # The paper's indicator holds for minimal interpolation only, so Loewner weights must pass a second test,
             # in the widest gap between the samples.
@@ -177,13 +177,13 @@ class GreedyLoop:
 
     def _polynomial_terms(self, poles: Array, least: int, s: Array, values: Array) -> int:
         """One term for each removed pole is enough to interpolate, but a Loewner fit has snapshots to spare."""
-        equations = len(s) + self.real * np.count_nonzero(s.imag)
+        equations = len(s) + self.real * int(np.count_nonzero(s.imag))
         most = max(least, min(equations - len(poles), 3 * least))
         for terms in range(least, most):
             fit = fit_with_poles(poles, terms, s, values, self.band, real=self.real)
             if np.all(sizes(fit(s) - values) <= 0.1 * self.tolerance * sizes(values)):
                 return terms
-        return int(most)
+        return most
 
 
 def _is_determined(snapshots: Snapshots) -> bool:

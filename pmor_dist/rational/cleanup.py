@@ -32,7 +32,7 @@ class Cleanup:
         if real:
             distances = np.minimum(distances, band.distance(poles.conj()))
         least = self.negligible * (np.abs(s[:, None] - poles) * sizes(values)[:, None]).min(axis=0)
-        kept = (distances <= self.margin) & (sizes(fit.residues) > least)
+        kept: Array = (distances <= self.margin) & (sizes(fit.residues) > least)
         # An undamped pole is found to one side of its axis or the other, by about the fit's error.
         slack = self.negligible * np.maximum(np.abs(poles), np.abs(s).min())
         if self.unstable:

@@ -162,8 +162,9 @@ def rlc_example(runs, plots):
     references, surrogate = example.frequency_models(halton), example.train()
     pairs, tolerance = [(surrogate.at(point), references.at(point)) for point in halton], study.training.tolerance
     distances = np.array([stopping_distance(*pair, study.band, study.classic, real=True) for pair in pairs])
+    errors = [relative_error(*pair, study.band) for pair in pairs]
     check = {
-        "error at the 100 Halton points": f"{np.quantile([relative_error(*pair, study.band) for pair in pairs], 0.9):.2g}",
+        "error at the 100 Halton points": f"{np.quantile(errors, 0.9):.2g}",
         "distance there: median, 80th percentile": "{:.2g}, {:.2g}".format(*np.quantile(distances, [0.5, 0.8])),
         "under the tolerance": f"{np.mean(distances <= tolerance):.0%}",
         "under 1.5 times the tolerance": f"{np.mean(distances <= 1.5 * tolerance):.0%}",

@@ -13,13 +13,14 @@ from pmor_dist.rational.sample import Sample
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Record, Traits
-from pmor_dist.training.check import Check, plan_check
+from pmor_dist.training.check import Check
+from pmor_dist.training.classic.accuracy import Accuracy, check_of
 from pmor_dist.training.classic.assembly import Assembler
 from pmor_dist.training.classic.library import Library
 from pmor_dist.training.classic.refinement import Refinement
 from pmor_dist.training.classic.regions import regions_of
 from pmor_dist.training.classic.result import final_part, poles_at
-from pmor_dist.training.classic.summary import UNCHECKED, Accuracy, details_of, verdict_of
+from pmor_dist.training.classic.summary import UNCHECKED, details_of, verdict_of
 from pmor_dist.training.classic.sweep import GreedySweep, loop_for
 from pmor_dist.training.jobs import Job, Outcome, solves_in
 from pmor_dist.training.method import Result, Settled, Step, Verdict
@@ -122,7 +123,7 @@ class Classic:
         if not self._library.samples:
             return Step(verdict=Verdict("failed", "the solver failed at every parameter point"))
         self._latest = self._result(self._library.samples)
-        self._check = plan_check(self._latest.surrogate, 0, self._solves)
+        self._check = check_of(self._latest.surrogate, self._solves)
         return Step(self._check.jobs, self._swept + len(self._check.jobs))
 
     def _conclude(self, check: Check, settled: Settled) -> Verdict:

@@ -26,7 +26,7 @@ class Region:
     def to_cube(self, node: Node) -> Array:
         # Exact on the faces, so that neighbouring parts share their samples there.
         t = (np.array(node) + 1) / 2
-        return (1 - t) * self.low + t * self.high
+        return np.asarray((1 - t) * self.low + t * self.high)
 
 
 def regions_of(box: Box, settings: ClassicSettings) -> list[Region]:

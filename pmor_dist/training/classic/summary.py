@@ -1,7 +1,6 @@
 """What a run of the published method tells its user."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from pmor_dist.interpolation.box import Box
@@ -9,7 +8,7 @@ from pmor_dist.rational.band import Band
 from pmor_dist.rational.classic_loop import EXHAUSTED
 from pmor_dist.rational.sample import Sample
 from pmor_dist.study.classic import ClassicSettings
-from pmor_dist.training.check import MARGIN, Finding
+from pmor_dist.training.classic.accuracy import Accuracy
 from pmor_dist.training.classic.assembly import Assembler
 from pmor_dist.training.classic.refinement import Iteration
 from pmor_dist.training.classic.result import FinalPart
@@ -21,22 +20,6 @@ _OWN_RULE = (
     "error_estimate is the output's error."
 )
 UNCHECKED = "No scattered points have been checked, so error_estimate rests on grid points alone and may be too low."
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """What the check found, and the 90th percentile over the box of the error at the nearest sample."""
-
-    finding: Finding
-    misfit: float
-
-    @property
-    def estimate(self) -> float | None:
-        estimate = self.finding.estimate
-        return None if estimate is None else max(estimate, self.misfit)
-
-    def supports(self, tolerance: float) -> bool:
-        return self.finding.supports(tolerance) and MARGIN * self.misfit <= tolerance
 
 
 def verdict_of(accuracy: Accuracy, tolerance: float, limits: list[str], settings: ClassicSettings, box: Box) -> Verdict:

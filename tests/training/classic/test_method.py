@@ -10,13 +10,13 @@ from pmor_dist.errors import InputError
 from pmor_dist.models.protocol import SolveError
 from pmor_dist.models.sketch import sketch
 from pmor_dist.rational.band import Band
-from pmor_dist.study import Study
+from pmor_dist.study import Study, load_study
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.training.jobs import Probe
 from pmor_dist.training.tracked import Sweep
 from tests.support import zoo
 from tests.support.classic import BAND, coordinator_for, modal, train, true_errors
-from tests.support.drive import Bench
+from tests.support.drive import Bench, solver_of
 
 CURVED = modal(lambda p: [3 + p[0] ** 2 / 4 + p[-1] ** 3 / 8, 7 + p[0] * p[-1] / 4])
 JUMP = modal(lambda p: [5 + (p[0] > 0.3)])
@@ -256,3 +256,13 @@ def test_memory_for_a_whole_state_does_not_grow_with_the_solves():
 def test_settings_that_make_no_sense_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         Study(model=CURVED, parameters={"p": [-1, 1]}, frequency={"band": [0, 1], "unit": "none"}, classic=settings)
+
+
+def test_peaks_between_the_test_frequencies_are_not_claimed(data):
+    """The space station's poles crowd between a few of the hundred test frequencies, and the loop stops too soon."""
+    study = load_study(data / "slicot" / "iss.toml")
+    solve, traits = solver_of(study)
+    run = train(solve, 0, band=study.band, traits=traits, tolerance=1e-4)
+    truth = true_errors(run.surrogate, solve, 1)[0]
+    assert run.result.error_estimate > truth / 3
+    assert run.verdict.state == "limit" or truth < 1e-4
