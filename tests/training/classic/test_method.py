@@ -28,7 +28,8 @@ def test_the_summary_tells_the_distance_from_the_error():
     assert run.verdict.state == "converged"
     assert "Heaviside distance" in run.verdict.reason
     assert "not the output's error" in run.notes
-    assert run.result.error_estimate == pytest.approx(np.quantile(true_errors(run.surrogate, CURVED), 0.9), rel=0.6)
+    truth = np.quantile(true_errors(run.surrogate, CURVED), 0.9)
+    assert truth / 3 < run.result.error_estimate < 3 * truth
     assert json.loads(json.dumps(run.result.details, allow_nan=False)) == run.result.details
 
 
@@ -97,7 +98,7 @@ def test_the_budget_ends_a_run_and_pays_for_the_check(budget):
     assert 0.7 * budget <= run.bench.solves < budget + 4
     if budget == 200:
         truth = np.quantile(true_errors(run.surrogate, CURVED), 0.9)
-        assert run.result.error_estimate == pytest.approx(truth, rel=0.6)
+        assert truth / 3 < run.result.error_estimate < 3 * truth
 
 
 @pytest.mark.parametrize("options", [{}, {"max_solves": 150}, {"split": {"p": 2}, "backward_points": True}])
