@@ -145,7 +145,9 @@ def _draw(ax: "Axes", chart: Chart) -> None:
     _label(ax, chart.x, chart.y)
     ax.set_title(chart.title)
     if named := {label: artist for label, artist in legend.items() if label}:
-        ax.legend(list(named.values()), list(named), fontsize="small")
+        ax.set_title(chart.title, pad=8 + 12 * ((len(named) + 2) // 3))
+        above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0, "ncols": 3}
+        ax.legend(list(named.values()), list(named), fontsize="small", frameon=False, **above)
 
 
 def _series(ax: "Axes", series: Series) -> Any:

@@ -10,6 +10,7 @@ from pmor_dist.surrogate.model import Surrogate
 _STEPS = 121
 _LONGEST_STEP = 0.05  # of the band: poles further apart are not joined
 _MOST_POLES_ELSEWHERE = 3000
+_NONE = "The surrogate follows no resonances in this band: it holds the whole response in its remainder."
 
 
 def pole_charts(surrogate: Surrogate, base: Array, axis: int | None) -> dict[str, Chart]:
@@ -41,9 +42,6 @@ def pole_charts(surrogate: Surrogate, base: Array, axis: int | None) -> dict[str
         ),
         "plane": _plane(band, plane, "" if len(paths) else _NONE),
     }
-
-
-_NONE = "The surrogate has no resonances in this band: its response is all smooth."
 
 
 def _plane(band: Band, series: list[Series], caption: str) -> Chart:

@@ -155,6 +155,7 @@ function showChart(card, chart, options = {}) {
     plot,
     html("figcaption", { class: "caption" }, chart.caption),
   );
+  if (!chart.series.length && !options.legend) return null; // the caption tells why there is nothing to draw
   const rows = chart.y.categories?.length;
   return drawChart(plot, chart, rows ? { height: Math.max(140, 60 + 22 * rows) } : options);
 }
