@@ -13,8 +13,8 @@ from scipy.linalg import cho_factor, cho_solve
 from pmor_dist.arrays import Array
 from pmor_dist.interpolation.smoother import Menu, Smoother, typical
 
-_MOST_UNKNOWNS = 700
-_MOST_WORK = 5e7
+_MOST_UNKNOWNS = 400
+_MOST_WORK = 2e7
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class _Completion:
         variance, lengths = _variance(smoother, values), (np.abs(seen.rows) ** 2).sum(axis=2)
         for _ in range(5):
             doubt = (seen.noise**2 * lengths * smoother.leverage[:, None]).ravel() / variance
-            free = np.sort(np.argsort(-doubt, kind="stable")[: min(np.count_nonzero(doubt > 0.03), _MOST_UNKNOWNS)])
+            free = np.sort(np.argsort(-doubt, kind="stable")[: min(np.count_nonzero(doubt > 0.1), _MOST_UNKNOWNS)])
             if not len(free):
                 break
             system = _solved(smoother, seen, free, np.minimum(doubt[free], 1e9))

@@ -3,11 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from pmor_dist.arrays import Array
 
-SMALLEST_NUGGET = 1e-11
+SMALLEST_NUGGET = 1e-10
+
+
+def squared_distances(u: Array, v: Array) -> Array:
+    """Between all of u (n, d) and v (m, d): (n, m)."""
+    squares = np.zeros((len(u), len(v)))
+    for x, y in zip(u.T, v.T, strict=True):
+        squares += (x[:, None] - y) ** 2
+    return squares
 
 
 @dataclass(frozen=True)
@@ -24,8 +31,8 @@ class Kernel:
 
     def __call__(self, u: Array, v: Array) -> Array:
         """The kernel between all of u (n, d) and v (m, d): (n, m)."""
-        if self.family != "hats" and len(self.scales):
-            return self.profile(cdist(u * self.scales, v * self.scales, "sqeuclidean"))[0]
+        if self.family != "hats":
+            return self.profile(squared_distances(u * self.scales, v * self.scales))[0]
         values = np.ones((len(u), len(v)))
         for x, y, scale in zip(u.T[:, :, None], v.T, self.scales, strict=True):
             values *= 1 + min(scale**2, 4) * (np.abs(x) + np.abs(y) - np.abs(x - y)) / 2

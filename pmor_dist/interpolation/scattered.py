@@ -1,14 +1,25 @@
 """Points spread evenly over the cube, off every grid."""
 
+import itertools
+import math
+
 import numpy as np
-from scipy.stats import qmc
 
 from pmor_dist.arrays import Array
 
 
 def scattered_points(count: int, dimension: int, *, seed: int) -> Array:
-    """The first points of a scrambled Sobol sequence in [−1, 1]^d: (count, d), or the only point if d is 0."""
+    """The first points of a Halton sequence with shuffled digits, in [−1, 1]^d: (count, d). Just one if d is 0.
+
+    SciPy has the same, but importing it would add a second to the start of every worker.
+    """
     if dimension == 0:
         return np.zeros((1, 0))
-    sequence = qmc.Sobol(dimension, rng=np.random.default_rng(seed))
-    return 2 * sequence.random_base2(max(count - 1, 0).bit_length())[:count] - 1
+    rng, columns = np.random.default_rng(seed), []
+    primes = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
+    for base in itertools.islice(primes, dimension):
+        places = np.arange(math.ceil(40 / math.log2(base)))
+        shuffles = rng.permuted(np.tile(np.arange(base), (len(places), 1)), axis=1)
+        digits = np.arange(count)[:, None] // base**places % base
+        columns.append(((shuffles[places, digits] + 0.0) / base ** (places + 1.0)).sum(axis=1))
+    return 2 * np.array(columns).T - 1

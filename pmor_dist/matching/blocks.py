@@ -22,6 +22,7 @@ from pmor_dist.surrogate.terms import Block
 
 _DRIFT_TO_ERROR = 3
 _HARMLESS = 0.01
+_FIRM = 0.01
 _FAR_DOUBT = 3
 _POLE_TO_RESIDUE_ERROR = 0.2
 
@@ -57,7 +58,8 @@ def _doubts(frames: Frames, setting: Setting) -> Array:
     band = setting.band
     harmless = np.minimum(_HARMLESS * setting.tolerance / np.maximum(frames.shares, 1e-30), 0.03)
     drift = _DRIFT_TO_ERROR * frames.drift / distance_to_line(band, frames.poles)
-    return np.maximum(np.maximum(drift, harmless), np.minimum(_FAR_DOUBT * band.clearance(frames.poles) ** 2, 1))
+    doubts = np.maximum(np.maximum(drift, harmless), np.minimum(_FAR_DOUBT * band.clearance(frames.poles) ** 2, 1))
+    return np.where(doubts * frames.shares > 1.01 * _HARMLESS * setting.tolerance, doubts, doubts * (doubts > _FIRM))
 
 
 def _fitted(frames: Frames, form: Form, setting: Setting, menu: Menu) -> FittedBlock | None:

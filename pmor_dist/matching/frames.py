@@ -114,7 +114,7 @@ def _in_common_frame(shapes: Array, z: Array, seen: Array, closed: bool) -> Arra
     """
     n, r, _ = shapes.shape
     for features in (shapes, np.concatenate([shapes, z[..., None] * shapes], axis=2)):
-        chosen = np.unique(np.r_[np.linspace(0, n - 1, min(n, 2 + 400 // r)).astype(int), np.argmax(seen.sum(axis=1))])
+        chosen = np.unique(np.r_[np.linspace(0, n - 1, min(n, 2 + 160 // r)).astype(int), np.argmax(seen.sum(axis=1))])
         energies, turns = np.linalg.eigh(features[chosen].conj() @ features[chosen].transpose(0, 2, 1))
         present = seen[chosen, ::-1]
         if features.shape[2] < r or np.quantile(np.where(present, energies, 1).min(axis=1), 0.2) < 1e-3:
@@ -129,6 +129,6 @@ def _in_common_frame(shapes: Array, z: Array, seen: Array, closed: bool) -> Arra
 def _leading_directions(rows: Array, count: int) -> Array:
     """The first right singular vectors (count, columns), by subspace iteration."""
     frame = np.random.default_rng(0).standard_normal((len(rows), min(2 * count + 4, len(rows))))
-    for _ in range(3):
+    for _ in range(2):
         frame = np.linalg.qr(rows @ (rows.conj().T @ frame))[0]
     return np.linalg.svd(frame.conj().T @ rows, full_matrices=False)[2][:count]

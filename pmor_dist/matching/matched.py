@@ -1,7 +1,7 @@
 """The modes of all samples, each with the number of its track."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,16 @@ class Matched:
 
     def on(self, tracks: Collection[int]) -> "Matched":
         return self[(self.labels[:, None] == list(tracks)).any(axis=1)]
+
+    def thinned(self, count: int) -> "Matched":
+        """Those of `count` samples, taken evenly from all."""
+        setting = self.setting
+        kept = np.linspace(0, len(setting.points) - 1, count).astype(int)
+        own, setting = (
+            self[np.isin(self.owners, kept)],
+            replace(setting, points=setting.points[kept], norms=setting.norms[kept]),
+        )
+        return Matched(setting, own.modes, np.searchsorted(kept, own.owners), own.labels)
 
     def with_conjugates(self) -> "Matched":
         paired = self[self.modes.poles.imag != 0]

@@ -18,6 +18,7 @@ _POWERS = (1, 2, -1, 0, -2)
 _WORTH_JOINING = 0.8
 _NEGLIGIBLE = 0.02
 _CHARTS_REVISED = 2
+_LARGE_BLOCK = 4
 _FEW_POLES = 8
 
 
@@ -61,7 +62,7 @@ def best_partition(matched: Matched, tracks: Sequence[int], menu: Menu) -> list[
         joined, cut = members[first] | members[second], cuts[first] + cuts[second]
         largest = max(tried[first], tried[second])
         # A chain of ever larger blocks would cost the cube of its length, and its links differ little.
-        if cut.score > enough and (len(joined) in (2, 3, 4, len(tracks)) or len(joined) >= 1.5 * largest):
+        if cut.score > enough and (len(joined) in (2, 3, 4, len(tracks)) or len(joined) >= 1.4 * largest):
             largest, cut = len(joined), _better(cut, _as_one(matched, joined, power, menu), _WORTH_JOINING)
         members.append(joined)
         cuts.append(cut)
@@ -73,7 +74,8 @@ def best_partition(matched: Matched, tracks: Sequence[int], menu: Menu) -> list[
     blocks = sorted(cut.blocks, key=lambda pair: -pair[1].errors.mean())
     for index, (group, fitted) in enumerate(blocks[:_CHARTS_REVISED]):
         if fitted.errors.mean() > enough:
-            rivals = [replace(group, form=replace(group.form, power=p)) for p in _POWERS if p != group.form.power]
+            powers = _POWERS if len(group.tracks) <= _LARGE_BLOCK else (2, -1)
+            rivals = [replace(group, form=replace(group.form, power=p)) for p in powers if p != group.form.power]
             blocks[index] = _better(Cut(((group, fitted),), fitted.errors), _best(matched, rivals, menu), 0.9).blocks[0]
     return blocks
 
@@ -99,7 +101,7 @@ def _as_one(matched: Matched, tracks: frozenset[int], power: int, menu: Menu) ->
     groups, size = [], own.counts.max()
     for closed, mirrored in ways:
         covered = chart_for(np.r_[poles, poles.conj()] if closed else poles, power, closed, setting.band) is not None
-        kinds = [False] if size == 1 or not own.modes.has_state else [True, False] if size <= 4 else [True]
+        kinds = [False] if size == 1 or not own.modes.has_state else [True, False] if size <= _LARGE_BLOCK else [True]
         groups += [Group(tracks, Form(shapes, power if covered else 1, closed, mirrored)) for shapes in kinds]
     return _best(matched, groups, menu)
 

@@ -43,10 +43,13 @@ def surprise(old: Fit, new: Fit, band: Band, s: Array) -> Surprise:
     return Surprise(change, missed, max(change, missed / tail))
 
 
-def miss(fit: Fit, data: Snapshots, band: Band) -> float:
-    """The fit's error at the last of the snapshots, as `Surprise.miss` counts it."""
-    latest, norm = data.outputs[-1:], fit.response.norm(band.offset_for(fit.modes.poles))
-    return float(sizes(fit(data.s[-1:]) - latest)[0] / (max(norm, sizes(latest)[0]) or 1))
+def jitter(fit: Fit, data: Snapshots, band: Band) -> float:
+    """By how much the fit's errors differ at the last two snapshots, which lie `beside` each other.
+
+    An error of the fit is the same at both, and noise is not. It is counted as `Surprise.miss` is.
+    """
+    latest, norm = data.outputs[-2:], fit.response.norm(band.offset_for(fit.modes.poles))
+    return float(sizes(np.diff(fit(data.s[-2:]) - latest, axis=0))[0] / (max(norm, sizes(latest)[1]) or 1))
 
 
 def _local_width(positions: Array, poles: Array, band: Band) -> Array:

@@ -14,7 +14,8 @@ from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.compression import LARGE_OUTPUT, ColumnBasis
 from pmor_dist.rational.fitting import Fit, Snapshots, adaptive_fit, anchor_of, minimal_fit
-from pmor_dist.rational.look_ahead import Surprise, beside, least_determined, miss, most_doubtful, surprise
+from pmor_dist.rational.look_ahead import Surprise, beside, jitter, least_determined, most_doubtful, surprise
+from pmor_dist.rational.pole_residue import relative_error
 from pmor_dist.rational.sample import Oracle, Sample, Snapshot
 from pmor_dist.rational.summary import sample_of
 
@@ -40,7 +41,7 @@ class _Contender:
     surprises: list[Surprise] = field(default_factory=list)
 
     def catch_up(self, data: Snapshots, band: Band, accuracy: float, no_tests: Collection[int]) -> None:
-        """Fit all the data. Of the solves since the last call the last two are looked ahead to, unless in `no_tests`."""
+        """Fit all the data. The last two new solves count as look-aheads, unless they are in `no_tests`."""
         self.fits = [fit.seeing(data.outputs[: len(fit.outputs)]) for fit in self.fits]
         data = data if self.uses_state else replace(data, states=None)
         done = len(self.fits[-1].outputs) if self.fits else 2
@@ -145,8 +146,8 @@ def frequency_loop(
             noise_tests.append(before)
             gathered.add(oracle.solve([beside(fit, band, data.s)]))
             data, usual = gathered.snapshots(), float(np.median([step.miss for step in best.surprises[-3:]]))
-            if (noise := miss(fit.seeing(data.outputs[:before]), data, band)) > 0.15 * usual:
-                return _above_noise(data, band, max(usual, noise), gathered.basis)
+            if (noise := jitter(fit.seeing(data.outputs[:before]), data, band)) > 0.15 * usual:
+                return _above_noise(best, data, band, max(usual, noise), gathered.basis)
         elif gap <= widest_allowed or not best.closing_in(tolerance):
             choose = most_doubtful if best.uses_state else least_determined
             gathered.add(oracle.solve([choose(fit, band, data.s)]))
@@ -171,8 +172,11 @@ def _widest_gap(band: Band, s: Array) -> tuple[float, float]:
     return float(edges[widest : widest + 2].mean()), float(edges[widest + 1] - edges[widest])
 
 
-def _above_noise(data: Snapshots, band: Band, noise: float, basis: ColumnBasis | None) -> Sample:
-    """Fit again with no more poles than the noise supports."""
-    fit = adaptive_fit(data, [], 3 * noise)
-    rival = adaptive_fit(data.first(len(data.s) - 1), [int(np.argmin(np.abs(data.s[:-1] - data.anchor)))], 3 * noise)
+def _above_noise(best: _Contender, data: Snapshots, band: Band, noise: float, basis: ColumnBasis | None) -> Sample:
+    """Fit again with no more poles than the noise supports, unless that leads away from the fit so far."""
+    used, last = data if best.uses_state else replace(data, states=None), best.fits[-1]
+    fit = adaptive_fit(used, [], 3 * noise)
+    rival = adaptive_fit(used.first(len(data.s) - 1), [int(np.argmin(np.abs(data.s[:-1] - data.anchor)))], 3 * noise)
+    if relative_error(fit.response, last.seeing(data.outputs).response, band.offset_for(fit.modes.poles)) > 30 * noise:
+        rival, fit = (own.seeing(data.outputs) for own in best.fits)
     return sample_of(rival, fit, data, band, noise, NOISE_FLOOR, basis)

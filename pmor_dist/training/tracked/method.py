@@ -110,7 +110,7 @@ class Tracked:
     def _aim(self) -> float:
         """The expected error at which a check is worth its cost, which is the sooner the more has been spent."""
         if self._checks:
-            return 0.8 * self._within_reach / (MARGIN * self._calibration)
+            return 0.9 * self._within_reach / (MARGIN * self._calibration)
         return self._within_reach * float(np.interp(np.log(self._solves + 1), np.log([150, 1000]), [0.6, 1.2]))
 
     @property

@@ -30,7 +30,7 @@ class Region:
     fit: Fit | None = None
     members: Array = field(default_factory=lambda: np.zeros(0, int))
     _tracks: Tracks | None = None
-    _searched_at: int = 0
+    _next_search: float = 0
 
     @property
     def volume(self) -> float:
@@ -85,10 +85,12 @@ class Region:
         earlier, fit = self.fit, None
         if earlier is not None and self._tracks is not None:
             fit = fit_like(evidence(self._tracks), earlier.structure, earlier.remainder)
-        worse = earlier is not None and fit is not None and fit.score > 1.3 * earlier.score
-        if fit is None or worse or len(members) >= _GROWTH_BETWEEN_SEARCHES * self._searched_at:
+        worse = earlier is not None and fit is not None and fit.score > 1.6 * earlier.score
+        if fit is None or worse or len(members) >= self._next_search:
             tracks = Tracks(setting.band, own.points.shape[1])
-            searched, self._searched_at = best_fit(evidence(tracks)), len(members)
+            searched = best_fit(evidence(tracks))
+            in_vain = fit is not None and searched.score > 0.85 * fit.score and len(members) > 20
+            self._next_search = len(members) * _GROWTH_BETWEEN_SEARCHES ** (2 if in_vain else 1)
             if fit is None or searched.score <= fit.score:
                 fit, self._tracks = searched, tracks
         self.fit, self.members = fit, members

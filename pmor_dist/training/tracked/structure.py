@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pmor_dist.arrays import Array
-from pmor_dist.interpolation.smoother import Menu
+from pmor_dist.interpolation.smoother import Design, Menu, typical
 from pmor_dist.interpolation.tuning import rescaled, tuned_kernels
 from pmor_dist.matching.matched import Matched
 from pmor_dist.matching.partition import best_partition
@@ -17,6 +17,7 @@ _WIDTHS = (RESONANCE_WIDTH, 0.02, 0)
 """Peaks narrower than one of these shares of the band are tracked. With none, the response itself is interpolated."""
 
 _FEWER_POLES_MUST_GAIN = 0.7
+_SAMPLES_FOR_SEARCH = 90
 
 
 def best_fit(evidence: Evidence) -> Fit:
@@ -26,28 +27,36 @@ def best_fit(evidence: Evidence) -> Fit:
         tracks = evidence.sharp_tracks(width)
         if tracks == tried or best.score < 0.03 * evidence.matched.setting.tolerance:
             continue
-        if _error_if_untracked(evidence.matched, sorted(set(tracked) - set(tracks))) < best.score:
+        if _worth_dropping(evidence.matched, sorted(set(tracked) - set(tracks)), width, best.score):
             fit, tried = fit_like(evidence, _structure(evidence, tracks, width)), tracks
             best = fit if fit.score < _FEWER_POLES_MUST_GAIN * best.score else best
     return best
 
 
-def _error_if_untracked(matched: Matched, tracks: Sequence[int]) -> float:
-    """A lower bound: a peak that moves by several widths from sample to sample cannot be interpolated as it stands."""
+def _worth_dropping(matched: Matched, tracks: Sequence[int], width: float, error: float) -> bool:
+    """Whether leaving these tracks to the remainder could bring the error below what it is.
+
+    A peak that moves by several widths from sample to sample cannot be interpolated as it stands.
+    """
+    if np.abs(matched.setting.band.position(matched.on(tracks).modes.poles).imag).max() < width:
+        return False  # they are sharp, only not in the band
     modes, points = matched.modes, matched.setting.points
     poles, shares = matched.table(tracks, modes.poles, np.nan), matched.table(tracks, modes.shares, 0)
     widths = matched.table(tracks, distance_to_line(matched.setting.band, modes.poles), np.nan)
     neighbours = np.argmin(cdist(points, points) + 1e9 * np.eye(len(points)), axis=1)
-    return float(np.linalg.norm(shares * (np.abs(poles - poles[neighbours]) > 2 * widths), axis=1).mean())
+    return typical(np.linalg.norm(shares * (np.abs(poles - poles[neighbours]) > 2 * widths), axis=1)) < error
 
 
 def _structure(evidence: Evidence, tracks: Sequence[int], width: float) -> Structure:
+    matched, design = evidence.matched, evidence.design
+    if len(design.points) > (enough := _SAMPLES_FOR_SEARCH + 6 * design.points.shape[1]):
+        matched = matched.thinned(enough)
+        design, tracks = Design(matched.setting.points), sorted(set(tracks) & set(matched.labels.tolist()))
     if not tracks:
         return Structure((), 0)
-    design = evidence.design
-    kernels = tuned_kernels(design, _positions(evidence.matched, tracks))
+    kernels = tuned_kernels(design, _positions(matched, tracks))
     kernels += rescaled(kernels, (0.3, 2))
-    blocks = best_partition(evidence.matched, tracks, Menu.of(design, kernels))
+    blocks = best_partition(matched, tracks, Menu.of(design, kernels))
     if blocks:
         # Blocks are smoother than their poles. Those with the largest errors have the most say.
         matrices = np.hstack([fitted.roughness.reshape(len(design.points), -1) for _, fitted in blocks])
