@@ -8,7 +8,7 @@ BIN := .venv/bin
 demo: .venv/has-all
 	$(BIN)/pmor-dist train workflows/helmholtz.toml
 	@echo
-	@echo "The surrogate is in workflows/helmholtz.run. To go on:"
+	@echo "To go on:"
 	@echo
 	@echo "  source $(BIN)/activate"
 	@echo "  pmor-dist report workflows/helmholtz.run -o report.html   # explore it in a browser"
