@@ -84,11 +84,13 @@ class Refinement:
                 self._choose(region, self._forward(node), 1)
         active = self._regions
         while active := [region for region in active if len(region.points) > len(region.training)]:
-            iteration = Iteration()
+            iteration, asked = Iteration(), len(self.rounds)
             before = [len(region.points) + len(region.training) for region in active]
             for region in active:
                 yield from self._test(region, iteration)
             self.iterations.append(iteration)
+            if self.limits and len(self.rounds) == asked:
+                return  # another iteration would test only the points that have passed, and look like success
             active = [r for r, size in zip(active, before, strict=True) if len(r.points) + len(r.training) > size]
 
     def _test(self, region: Region, iteration: Iteration) -> Iterator[Point]:

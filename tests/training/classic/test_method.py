@@ -88,6 +88,7 @@ def test_limits_on_level_and_samples_end_a_run(limit, value):
         len(run.points) == value if limit == "max_samples" else np.diff(np.sort(run.points, axis=0).T).min() == 1 / 16
     )
     assert run.result.error_estimate is not None
+    assert limit != "max_level" or min(run.table["distances"]) > 0.1
 
 
 @pytest.mark.parametrize("budget", [1, 40, 200])

@@ -166,7 +166,7 @@ def test_the_printed_distance_stalls_on_poles_outside_the_band():
     solve = modal(lambda p: spectrum + 0.3 * p[0])
     printed, mended = (train(solve, margin=10, distance=name, max_samples=40) for name in ("all", "band"))
     assert "max_samples = 40" in printed.verdict.reason
-    assert min(printed.table["distances"][:3]) > 0.03
+    assert min(printed.table["distances"]) > 0.03
     assert 'classic.distance = "band"' in printed.notes
     assert (mended.verdict.state, len(mended.points)) == ("converged", 5)
     assert true_errors(mended.surrogate, solve, 5).max() < 1e-2
