@@ -47,6 +47,7 @@ class Journal:
         self._seconds: dict[int, float] = {}
         self._numbers: dict[complex, int] = {}
         self._is_scanned = False
+        self._rows = self._rows_for(self.columns)
         self._unsynced = 0.0
         self._committed_at = time.monotonic()
 
@@ -69,10 +70,6 @@ class Journal:
     @property
     def failure(self) -> str | None:
         return self._attributes.get("failure")
-
-    @property
-    def _rows(self) -> Rows:
-        return Rows(self._folder, _HEAD + sum(math.prod(shape) for shape in self.columns.values()))
 
     def count(self) -> int:
         """How many solves it holds, without verifying them."""
@@ -113,16 +110,14 @@ class Journal:
 
     def discard_solves(self) -> None:
         self._rows.clear()
-        self._seconds, self._numbers = {}, {}
-        self._attributes.pop("columns", None)
+        self._lay_out({})
 
     def add(self, asked: complex, snapshot: Snapshot, state: Array | None, seconds: float) -> Snapshot:
         """Store a solve, and return it as it will be read back."""
         parts = {"output": snapshot.output, "sketch": snapshot.sketch, "state": state}
         if not self.columns:
-            self._attributes["columns"] = {name: list(part.shape) for name, part in parts.items() if part is not None}
-            self._is_scanned = False  # rows may have outlived a damaged description
-            self._scan()
+            self._lay_out({name: list(part.shape) for name, part in parts.items() if part is not None})
+            self._scan()  # rows may have outlived a damaged description
             self._commit_unless_finished()
         if stored := self.answer(asked):
             return stored
@@ -168,6 +163,13 @@ class Journal:
     def fail(self, point: Point, message: str) -> None:
         self._scan()
         self._restate(point, failure=message)
+
+    def _lay_out(self, columns: dict[str, list[int]]) -> None:
+        self._attributes["columns"], self._rows = columns, self._rows_for(columns)
+        self._seconds, self._numbers, self._is_scanned = {}, {}, False
+
+    def _rows_for(self, columns: dict[str, list[int]]) -> Rows:
+        return Rows(self._folder, _HEAD + sum(math.prod(shape) for shape in columns.values()))
 
     def _scan(self) -> None:
         if not self._is_scanned and self.columns:

@@ -7,6 +7,7 @@ it is written once, in place, and can be found and verified even if the writer d
 import os
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +30,12 @@ class Rows:
     def _row_bytes(self) -> int:
         return 16 * self.width + 4
 
+    @cached_property
+    def _first_file(self) -> Path:
+        return self.folder / "c.0.0"
+
     def _file(self, shard: int) -> Path:
-        return self.folder / f"c.{shard}.0"
+        return self._first_file if shard == 0 else self.folder / f"c.{shard}.0"
 
     def _shards(self) -> list[int]:
         try:
@@ -41,7 +46,10 @@ class Rows:
 
     def count(self) -> int:
         """How many rows the files have room for, without verifying any."""
-        sizes = [self._file(shard).stat().st_size for shard in self._shards()]
+        try:
+            sizes = [self._file(shard).stat().st_size for shard in self._shards()]
+        except FileNotFoundError:  # its task has just discarded them
+            return 0
         return sum(max(size - _INDEX_BYTES, 0) // self._row_bytes for size in sizes)
 
     def sound(self) -> Iterator[tuple[int, Array]]:
@@ -56,12 +64,15 @@ class Rows:
     def read(self, number: int) -> Array | None:
         """A row (width,), or None if it is missing or torn."""
         shard, offset = divmod(number, ROWS_PER_FILE)
+        return self._decoded(self._read_at(shard, _INDEX_BYTES + offset * self._row_bytes, self._row_bytes))
+
+    def _read_at(self, shard: int, position: int, size: int) -> bytes:
         try:
             with self._file(shard).open("rb") as file:
-                file.seek(_INDEX_BYTES + offset * self._row_bytes)
-                return self._decoded(file.read(self._row_bytes))
+                file.seek(position)
+                return file.read(size)
         except FileNotFoundError:
-            return None
+            return b""
 
     def _decoded(self, chunk: bytes) -> Array | None:
         content = checked(chunk) if len(chunk) == self._row_bytes else None
@@ -98,11 +109,7 @@ class Rows:
             self._write_at(shard, 0, index)
 
     def is_published(self, numbers: Collection[int]) -> bool:
-        for shard, index in self._indices(numbers).items():
-            with self._file(shard).open("rb") as file:
-                if file.read(_INDEX_BYTES) != index:
-                    return False
-        return True
+        return all(self._read_at(shard, 0, _INDEX_BYTES) == index for shard, index in self._indices(numbers).items())
 
     def clear(self) -> None:
         with writing(self.folder):

@@ -80,7 +80,8 @@ class Planner:
         """End it. If it has no surrogate yet, it has `patience` seconds to post one made from what has settled."""
         self._stopping = True
         self._inbox.put(None)
-        self._thread.join(patience)
+        if self._thread.is_alive():
+            self._thread.join(patience)
 
     def _run(self, method: Callable[[], Method], max_solves: int | None) -> None:
         try:

@@ -56,33 +56,40 @@ class Recorder:
         self._offered: tuple[Result, Verdict | None] | None = None
         self._next_save = 0.0
 
-    def stored_verdict(self) -> Verdict | None:
+    def adopt_verdict(self) -> Verdict | None:
         """The verdict of the saved surrogate, if these very settings made it and nothing has been damaged since."""
         origin = self._origin
-        if not (origin.get("verdict") and self._is_own() and origin["jobs"] <= self._ledger.finished):
+        if not (origin.get("verdict") and self._is_own() and origin["max_solves"] == self._max_solves):
             return None
-        return Verdict(**origin["verdict"]) if origin["max_solves"] == self._max_solves else None
+        if origin["jobs"] > self._ledger.finished:
+            return None
+        self.update(failed_samples=origin["failed_samples"], failures=origin["failures"])
+        return Verdict(**origin["verdict"])
 
     def look(self, runner: Runner) -> None:
         self._lock.check()
+        self.note_failures(runner.failures)
         if runner.standing.verdict or time.monotonic() > self._next_save:
             start = time.monotonic()
             self.save(runner.standing)
             self._next_save = start + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - start))
-        reason = "waiting for the solves under way" if runner.standing.verdict else "training"
+        reason = "going through the stored solves" if runner.is_replaying else "training"
+        if runner.standing.verdict and runner.busy[0]:
+            reason = "waiting for the solves under way"
         busy, workers = runner.busy
-        self.update(runner.failures, reason=reason, busy_workers=busy, workers=workers)
+        self.update(reason=reason, busy_workers=busy, workers=workers)
         self._show(self._lock.status | self._summary)
 
-    def update(self, failures: Mapping[Point, str] | None, **fields: object) -> None:
-        """Bring the status up to date. With no `failures`, those of the last call stand."""
-        ledger, box = self._ledger, self._prepared.study.box
-        status = self._lock.status | fields
-        status |= {"samples": len(ledger.sampled), "solves": ledger.solves, "new_solves": ledger.new_solves}
-        status["seconds"] = {"wall": round(time.monotonic() - self._start, 3), "solver": round(ledger.seconds, 6)}
-        if failures is not None:
-            status |= {"failed_samples": len(failures), "failures": listed_failures(failures, box)}
-        self._lock.status = status
+    def note_failures(self, failures: Mapping[Point, str]) -> None:
+        listed = listed_failures(failures, self._prepared.study.box)
+        self.update(failed_samples=len(failures), failures=listed)
+
+    def update(self, **fields: object) -> None:
+        """Bring the status up to date."""
+        ledger = self._ledger
+        counts = {"samples": len(ledger.sampled), "solves": ledger.solves, "new_solves": ledger.new_solves}
+        seconds = {"wall": round(time.monotonic() - self._start, 3), "solver": round(ledger.seconds, 6)}
+        self._lock.status = self._lock.status | fields | counts | {"seconds": seconds}
 
     def save(self, standing: Standing) -> None:
         """Save the standing's surrogate, unless the run holds it already, or a better one."""
@@ -103,6 +110,7 @@ class Recorder:
             "settled": standing.settled,
             "jobs": self._ledger.finished,
             "verdict": verdict and {"state": verdict.state, "reason": verdict.reason},
+            **{name: self._lock.status[name] for name in ("failed_samples", "failures")},
         }
         write_surrogate(self._prepared.run, Saved(surrogate, summary, origin))
         self._summary, self._origin, self._offered = summary, origin, (result, verdict)

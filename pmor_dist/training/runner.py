@@ -69,12 +69,18 @@ class Runner:
         self._is_winding_down = False
         self._planner = Planner(assignment.method, assignment.max_solves, self._events.put)
 
+    @property
+    def is_replaying(self) -> bool:
+        return self._workers is None
+
     def run(self) -> Verdict:
         with self._stack:
             self._stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(_SWITCH_SECONDS)
-            self._planner.start()
             try:
+                if not self._ledger.entries:  # they are certain to be needed, and can start up while the method does
+                    self._workers = self._start_workers()
+                self._planner.start()
                 while (verdict := self.standing.verdict) is None:
                     self._signals.check()
                     self._take_events()

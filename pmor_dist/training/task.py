@@ -29,6 +29,12 @@ class Setting:
     box: Box
     retries: int
     permit: Permit
+    is_local: bool = True
+
+    @property
+    def deaths_forgiven(self) -> int:
+        """How many workers may be lost in one solve. On a cluster, jobs that expire or are cancelled take some too."""
+        return max(self.retries, 1) + (0 if self.is_local else 2)
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ def record_death(task: Task, setting: Setting) -> Report:
     journal = Journal(setting.home, task.job.key)
     journal.fail(
         task.job.point,
-        f"What it printed last, with any traceback, is in {setting.logs}.\n"
+        f"Its last words and any traceback are in its log (for workers that pmor_dist started, in {setting.logs}).\n"
         "The worker process died in this solve, again and again: the solver crashed, exited or ran out of memory.",
     )
     return Report(journal.entry(), stored_outcome(journal))

@@ -19,7 +19,7 @@ _here = threading.local()
 def _controller() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  SciPy brings its own BLAS, which must be loaded to be found
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _count(step: int) -> None:
@@ -27,9 +27,10 @@ def _count(step: int) -> None:
     _here.is_fitting = step > 0
     with _lock:
         if not _fitting:
-            _limiter = _controller().limit(limits=1, user_api="blas")
+            is_limited = all(library.num_threads == 1 for library in _controller().lib_controllers)
+            _limiter = None if is_limited else _controller().limit(limits=1)
         _fitting += step
-        if not _fitting:
+        if _limiter and not _fitting:
             _limiter.restore_original_limits()
 
 
@@ -45,7 +46,7 @@ def one_thread() -> Iterator[None]:
 @contextmanager
 def own_threads() -> Iterator[None]:
     """Give the user's solver its threads back, if this thread is inside `one_thread`."""
-    if not getattr(_here, "is_fitting", False):
+    if not (_limiter and getattr(_here, "is_fitting", False)):
         yield
         return
     _count(-1)

@@ -74,8 +74,9 @@ def train(
     folder = prepared.run.absolute()
     with Signals() as signals, progress(log=False) as show:
         ending = train_prepared(prepared, Options(workers, client, same_model, retry_failed, show=show), signals)
-    if isinstance(ending.cause, Interrupted):
-        ending.cause.pass_on(f"Training has stopped. Its solves are in {folder}: the same call goes on from there.")
+    if signals.received:
+        farewell = f"Training has stopped. Its solves are in {folder}: the same call goes on from there."
+        Interrupted(signals.received).pass_on(farewell)
     if ending.cause:
         raise ending.cause
     if ending.summary["state"] == "failed":
@@ -123,18 +124,17 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
         recorder = Recorder(prepared, lock, ledger, options.show)
     # Whoever trains again after a failed run, or after mending the solver, wants the failed points tried again.
     retry = ledger.has_failures and (options.retry_failed or is_vouched or lock.last_status.get("state") == "failed")
-    if not retry and (verdict := recorder.stored_verdict()):
-        recorder.update(None)
+    if not retry and (verdict := recorder.adopt_verdict()):
         return verdict
     if prepared.model is None:
         return _fit_designs(prepared, recorder, signals)
     # Another release may choose other jobs, so it inherits this one's solves as it would after new settings.
     heritage = heritage_for(ledger, prepared.settings | {"release": importlib.metadata.version("pmor_dist")})
-    permit = Permit.issue(lock.folder)
+    permit, is_local = Permit.issue(lock.folder), study.cluster.kind == "local" and options.client is None
     assignment = Assignment(
         lambda: prepared.method(heritage.sampled),
         prepared.model,
-        Setting(run, log_folder(run), study.band, study.box, study.model.retries, permit),
+        Setting(run, log_folder(run), study.band, study.box, study.model.retries, permit, is_local),
         lambda: open_cluster(study, run, options.workers, options.client),
         heritage,
         study.training.max_solves,
@@ -145,7 +145,7 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
     try:
         return runner.run()
     finally:
-        recorder.update(runner.failures)
+        recorder.note_failures(runner.failures)
         lock.check()
         recorder.save(runner.standing)
 
@@ -156,8 +156,8 @@ def _fit_designs(prepared: Prepared, recorder: Recorder, signals: Signals) -> Ve
     study, tolerance = prepared.study, prepared.study.training.tolerance
     with one_thread(), signals.at_once():
         result, verdict = fit_designs(study.band, study.box, prepared.traits, tolerance, prepared.designs)
+    recorder.note_failures({})
     recorder.save(Standing(result=result, verdict=verdict))
-    recorder.update({})
     return verdict
 
 

@@ -90,9 +90,9 @@ def measure(request: Request, signals: Signals, show: Callable[[Json], None]) ->
         ledger = Ledger(run / VALIDATION)
     tolerance = surrogate.summary["tolerance"] or study.training.tolerance
     validation = Validation(surrogate, int(request.points), tolerance)
-    setting = Setting(
-        ledger.home, log_folder(run), surrogate.band, surrogate.box, study.model.retries, Permit.issue(ledger.home)
-    )
+    permit, is_local = Permit.issue(ledger.home), study.cluster.kind == "local" and request.client is None
+    band, box = surrogate.band, surrogate.box
+    setting = Setting(ledger.home, log_folder(run), band, box, study.model.retries, permit, is_local)
     assignment = Assignment(
         lambda: validation,
         model,

@@ -73,7 +73,7 @@ class Workers:
             # Dask counts the deaths in the whole task. Only those in one solve, or before any, make a failure.
             journal, setting = Journal(self._setting.home, key), self._setting
             has_begun = journal.attempt != self._last_attempts.get(key, {})
-            if not has_begun or deaths_in(journal, setting.permit) > max(setting.retries, 1):
+            if not has_begun or deaths_in(journal, setting.permit) > setting.deaths_forgiven:
                 return record_death(task, self._setting)
             self._last_attempts[key] = journal.attempt
             self.submit(task)

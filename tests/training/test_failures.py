@@ -19,7 +19,7 @@ EDGE = "a == 1 and b == 0.5"
         ("nan", ["NaN"]),
         ("shape", ["shape 3 × 1", "2 × 1"]),
         ("hang", ["time"]),
-        ("crash", ["worker process died", "logs"]),
+        ("crash", ["worker process died", "log"]),
         ("singular", ["Singular matrix"]),
     ],
 )

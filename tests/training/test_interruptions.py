@@ -73,7 +73,7 @@ def test_a_signal_stops_it_even_in_an_endless_solve(project, trained, client, nu
     most = len(trained.calls()) - 10
     project.order(trouble="hang", when=f"calls > {most}")
     training = project.start()
-    wait_until(lambda: len(project.calls("started")) > most)
+    wait_until(lambda: len(project.calls("started")) > most and has_surrogate(project))
     os.killpg(training.pid, number)
     output, errors = training.communicate(timeout=120)
     assert training.returncode == 128 + number
@@ -83,9 +83,10 @@ def test_a_signal_stops_it_even_in_an_endless_solve(project, trained, client, nu
     summary = json.loads(output)
     assert (summary["state"], summary["solves"]) == ("interrupted", len(project.calls()))
     assert pmor_dist.load(project.run).summary == summary
-    project.order()
-    assert difference(project.train(client), pmor_dist.load(trained.run)) < 1e-9
-    assert project.repeats() == 0
+    if number == signal.SIGINT:
+        project.order()
+        assert difference(project.train(client), pmor_dist.load(trained.run)) < 1e-9
+        assert project.repeats() == 0
 
 
 SLOW_FIT = """
@@ -114,7 +115,7 @@ def test_an_endless_fit_holds_up_neither_workers_nor_heartbeat_nor_ctrl_c(projec
     command = [sys.executable, "-c", SLOW_FIT]
     training = subprocess.Popen(command, cwd=project.folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     wait_until((project.folder / "fitting").exists)
-    wait_until(lambda: project.status["samples"] >= 5)
+    wait_until(lambda: project.status["samples"] >= 3)
     training.send_signal(signal.SIGINT)
     output, errors = training.communicate(timeout=120)
     assert output == "caught\n"

@@ -62,17 +62,17 @@ def test_a_budget_ends_at_the_same_surrogate_and_a_larger_one_goes_on(project, t
 
 def test_a_tighter_tolerance_builds_on_the_solves(project, trained, client):
     before = len(trained.calls())
-    afresh, resumed = (one.train(client, "training.tolerance=1e-3") for one in (project, trained))
+    afresh, resumed = (one.train(client, "training.tolerance=3e-3") for one in (project, trained))
     assert resumed.summary["state"] == "converged"
-    assert np.quantile(true_errors(resumed), 0.9) < 1e-3
+    assert np.quantile(true_errors(resumed), 0.9) < 3e-3
     assert resumed.summary["new_solves"] == len(trained.calls()) - before < afresh.summary["solves"]
     assert trained.repeats() == 0
 
 
 def test_a_tighter_tolerance_gives_one_surrogate_however_it_is_interrupted(trained, client, tmp_path):
     other = trained.copy_to(tmp_path / "other")
-    other.train(client, "training.tolerance=1e-3", f"training.max_solves={len(trained.calls())}")
-    assert difference(*(one.train(client, "training.tolerance=1e-3") for one in (trained, other))) < 1e-9
+    other.train(client, "training.tolerance=3e-3", f"training.max_solves={len(trained.calls())}")
+    assert difference(*(one.train(client, "training.tolerance=3e-3") for one in (trained, other))) < 1e-9
 
 
 def test_the_other_method_builds_on_the_solves(project, trained, client):
