@@ -76,12 +76,13 @@ def microthruster(folder, solves=3000):
     path = Path(os.environ["PMOR_DIST_DATA"]) / "microthruster/study.toml"
     summary, wall, processor = train(path, folder / "run", "--workers=2", *spending(solves))
     study = load_study(path)
-    system, start = build_model(study).recipe.system(), time.perf_counter()
+    system, start, used = build_model(study).recipe.system(), time.perf_counter(), time.process_time()
     for u in np.random.default_rng(0).uniform(-1, 1, (summary["solves"], 4)):
         values = study.box.named(study.box.point(u[1:])) | {"s": complex(study.band.line((u[0] + 1) / 2))}
         system.output.times(splu(system.operator.at(values)).solve(system.input.dense(values)), values)
-    plain = time.perf_counter() - start
-    print(f"{summary['solves']} solves: train {wall:.1f} s ({processor:.1f} s of processor), plain loop {plain:.1f} s")
+    plain, used = time.perf_counter() - start, time.process_time() - used
+    print(f"train: {summary['solves']} solves in {wall:.1f} s ({processor:.1f} s of processor)")
+    print(f"the plain loop: {plain:.1f} s ({used:.1f} s of processor)")
     print(f"ratio {wall / plain:.2f} (aim: at most 0.5)")
 
 
