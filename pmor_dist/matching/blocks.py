@@ -17,13 +17,13 @@ from pmor_dist.interpolation.incomplete import Observations, Regression, regress
 from pmor_dist.interpolation.smoother import Menu, Smoother
 from pmor_dist.matching.frames import Form, Frames, frames_of
 from pmor_dist.matching.matched import Matched, Setting
-from pmor_dist.rational.peaks import distance_to_line, peak_norms, peak_sizes
+from pmor_dist.rational.peaks import RESONANCE_WIDTH, distance_to_line, peak_norms, peak_sizes
 from pmor_dist.surrogate.terms import Block
 
 _DRIFT_TO_ERROR = 3
 _HARMLESS = 0.01
 _FIRM = 0.01
-_FAR_DOUBT = 3
+_FAR_DOUBT = 5
 _POLE_TO_RESIDUE_ERROR = 0.2
 
 
@@ -55,11 +55,14 @@ def _doubts(frames: Frames, setting: Setting) -> Array:
     Far from the line a fit may merge two poles into one that looks settled, and the remainder makes up for a pole that
     is not followed exactly, so none is trusted fully there.
     """
-    band = setting.band
-    harmless = np.minimum(_HARMLESS * setting.tolerance / np.maximum(frames.shares, 1e-30), 0.03)
+    band, tolerance = setting.band, setting.tolerance
     drift = _DRIFT_TO_ERROR * frames.drift / distance_to_line(band, frames.poles)
-    doubts = np.maximum(np.maximum(drift, harmless), np.minimum(_FAR_DOUBT * band.clearance(frames.poles) ** 2, 1))
-    return np.where(doubts * frames.shares > 1.01 * _HARMLESS * setting.tolerance, doubts, doubts * (doubts > _FIRM))
+    far = _FAR_DOUBT * np.maximum(band.clearance(frames.poles) - RESONANCE_WIDTH / 4, 0) ** 2 * min(100 * tolerance, 1)
+    harmless = _HARMLESS * tolerance / np.maximum(frames.shares, 1e-30)
+    # Each doubt is an unknown to solve for, so the smallest harmless ones are not worth having.
+    return np.maximum.reduce(
+        [drift * (drift > harmless), np.minimum(far, 1), np.minimum(harmless, 0.03) * (harmless > _FIRM)]
+    )
 
 
 def _fitted(frames: Frames, form: Form, setting: Setting, menu: Menu) -> FittedBlock | None:

@@ -63,7 +63,9 @@ def modes_of(sample: Sample, norm: float, band: Band, real: bool, tolerance: flo
     distance, clearance = distance_to_line(band, fit.poles), band.clearance(fit.poles)
     settled = (drift < _LOOSEST * distance) & (clearance < _FARTHEST)
     peaked = (shares > 0.05 * tolerance) & (clearance < 0.03)
-    kept = (settled & (shares > (0 if shapes.size else 1e-4 * tolerance))) | peaked
+    # A mode that the output does not see may still mix with those that it does.
+    excited = sizes(couplings) * peak_sizes(band, fit.poles)
+    kept = (settled & ((shares > 1e-4 * tolerance) | (excited > 1e-5 * excited.max(initial=0)))) | peaked
     if real:
         kept &= fit.poles.imag * (-1 if band.high <= 0 and band.oscillatory else 1) >= 0
     return Modes(fit.poles, fit.residues, np.minimum(drift, distance), shares, shapes, couplings)[kept]

@@ -10,7 +10,7 @@ from scipy.spatial.distance import squareform
 from pmor_dist.arrays import Array
 from pmor_dist.interpolation.smoother import Menu
 from pmor_dist.matching.blocks import FittedBlock, fit_block
-from pmor_dist.matching.frames import Form, chart_for
+from pmor_dist.matching.frames import MOST_POWERS, Form, chart_for
 from pmor_dist.matching.matched import Matched
 from pmor_dist.rational.peaks import distance_to_line
 
@@ -19,7 +19,6 @@ _WORTH_JOINING = 0.8
 _NEGLIGIBLE = 0.02
 _CHARTS_REVISED = 2
 _LARGE_BLOCK = 4
-_FEW_POLES = 8
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,12 @@ def best_partition(matched: Matched, tracks: Sequence[int], menu: Menu) -> list[
         cuts.append(cut)
         tried.append(largest)
     cut, everything = cuts[-1], frozenset(matched.labels.tolist())
-    # Poles that make no peak themselves may still be the partners of those that do.
-    if cut.score > enough and len(tracks) < len(everything) and matched.counts.max() <= _FEW_POLES:
-        cut = _better(cut, _as_one(matched, everything, power, menu), _WORTH_JOINING**4)
+    # A small system is rational in its parameters as a whole, with the poles that make no peak and all conjugates.
+    if cut.score > 1e-4 * enough and matched.counts.max() <= MOST_POWERS:
+        whole = Group(everything, Form(False, 1, matched.setting.real, False))
+        cut = _better(cut, _best(matched, [whole], menu), _WORTH_JOINING**4)
+        if cut.score > enough and len(tracks) < len(everything):
+            cut = _better(cut, _as_one(matched, everything, power, menu), _WORTH_JOINING**4)
     blocks = sorted(cut.blocks, key=lambda pair: -pair[1].errors.mean())
     for index, (group, fitted) in enumerate(blocks[:_CHARTS_REVISED]):
         if fitted.errors.mean() > enough:

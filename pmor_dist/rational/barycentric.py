@@ -15,9 +15,6 @@ from scipy.linalg import qr, solve_triangular
 from pmor_dist.arrays import Array
 from pmor_dist.rational.pole_residue import PoleResidue
 
-_DAMPING = 1e-13
-"""Where the data leave the weights free, this picks the smallest, whose surplus poles keep away from the band."""
-
 _FARTHEST_POLE = 1e6
 """Poles at infinity are moved in to this multiple of the band's reach, so that their terms can be written down."""
 
@@ -115,6 +112,10 @@ class Barycentric:
         inverted = np.where(np.abs(inverted) < least, least, inverted).astype(complex)
         left = (lifted[:, :-m] @ vectors) / inverted
         right = np.linalg.solve(vectors, slope @ inverse[:, -m:])
+        if support.real:  # round-off leaves the rows of a close pair far from conjugate
+            first = np.flatnonzero(inverted.imag > 0)
+            right[first] = (right[first] + right[first + 1].conj()) / 2
+            right[first + 1] = right[first].conj()
         return Modes(anchor - 1 / inverted, left, right / inverted[:, None], lifted[:, -m:] - left @ right)
 
 
@@ -133,12 +134,14 @@ def _pencil(support: Support) -> tuple[Array, Array]:
     return nodes, differences
 
 
-def mri_fit(support: Support, states: Array) -> Barycentric:
+def mri_fit(support: Support, states: Array, damping: float) -> Barycentric:
     """Minimal rational interpolation of states (n, rows, m): the weights make ‖Σ X_j Q_j‖ least."""
-    return _least_weights(support, support.real_columns(states))
+    return _least_weights(support, support.real_columns(states), damping)
 
 
-def loewner_fit(support: Support, snapshots: Array, s: Array, values: Array, weights: Array) -> Barycentric:
+def loewner_fit(
+    support: Support, snapshots: Array, s: Array, values: Array, weights: Array, damping: float
+) -> Barycentric:
     """The fit through `snapshots` whose linearised residual at the further points s, with their `values`, is least.
 
     `weights` (len(s),) says how much each of those points counts.
@@ -150,13 +153,16 @@ def loewner_fit(support: Support, snapshots: Array, s: Array, values: Array, wei
 
     own = quotients(support.s, snapshots)
     if not support.real:
-        return _least_weights(support, support.columns(own))
+        return _least_weights(support, support.columns(own), damping)
     residual = support.columns(own, quotients(support.s.conj(), snapshots.conj()))
-    return _least_weights(support, np.vstack([residual.real, residual.imag]))
+    return _least_weights(support, np.vstack([residual.real, residual.imag]), damping)
 
 
-def _least_weights(support: Support, residual: Array) -> Barycentric:
-    """The weights q that make ‖residual · q‖ least, given that the denominator is the identity at the anchor."""
+def _least_weights(support: Support, residual: Array, damping: float) -> Barycentric:
+    """The weights q that make ‖residual · q‖ least, given that the denominator is the identity at the anchor.
+
+    Where the data leave them free, `damping` picks the smallest, whose surplus poles keep away from the band.
+    """
     n, paired = len(support.s), support.paired
     m = residual.shape[1] // (n + paired.sum())
     at_anchor = support.real_columns(np.eye(m) / (support.anchor - support.s)[:, None, None])
@@ -166,7 +172,7 @@ def _least_weights(support: Support, residual: Array) -> Barycentric:
     np.add.at(squares, owner, (np.abs(residual) ** 2).sum(axis=0).reshape(-1, m))
     squares = np.maximum(squares, 1e-12 * squares.max(axis=1, keepdims=True))
     scale = 1 / np.sqrt(np.where(squares > 0, squares, squares.max() or 1))[owner].ravel()
-    stacked = np.vstack([residual * scale, _DAMPING * np.eye(len(scale))])
+    stacked = np.vstack([residual * scale, damping * np.eye(len(scale))])
     triangle = qr(stacked, mode="r", check_finite=False)[0][: len(scale)]
     frame, factor = np.linalg.qr(solve_triangular(triangle, (at_anchor * scale).conj().T, trans="C"))
     q = scale[:, None] * solve_triangular(triangle, frame @ np.linalg.inv(factor.conj().T))

@@ -1,7 +1,9 @@
 """The rational fits that a frequency loop keeps up to date as its snapshots come in."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.barycentric import Barycentric, Modes, Support, loewner_fit, mri_fit
 from pmor_dist.rational.pole_residue import PoleResidue, sizes
+
+_DAMPINGS = (1e-13, 1e-10, 1e-8)
 
 
 def anchor_of(band: Band, *, real: bool) -> complex:
@@ -79,10 +83,24 @@ class Snapshots:
         return triangle.view(complex).reshape(-1, n, m).transpose(1, 0, 2)
 
 
+def _sound(forms: Iterable[Barycentric], chosen: Array, snapshots: Snapshots) -> Fit:
+    """The first of the forms that its poles and residues reproduce, or else the nearest.
+
+    With more poles than the system has, they may be too ill-conditioned for that. More damping removes the surplus.
+    """
+    tried, outputs = [], snapshots.outputs[chosen]
+    for form in forms:
+        fit = Fit(form, chosen, snapshots.outputs)
+        tried.append((np.linalg.norm(fit.response(snapshots.s[chosen]) - outputs), fit))
+        if tried[-1][0] <= 1e-7 * np.linalg.norm(outputs):
+            break
+    return min(tried, key=lambda pair: np.nan_to_num(pair[0], nan=np.inf))[1]
+
+
 def minimal_fit(snapshots: Snapshots) -> Fit:
     """Minimal rational interpolation through all snapshots: the most poles for a solve, but for first-order states."""
     chosen = np.arange(len(snapshots.s))
-    return Fit(mri_fit(snapshots.support(chosen), snapshots.joint), chosen, snapshots.outputs)
+    return _sound((mri_fit(snapshots.support(chosen), snapshots.joint, x) for x in _DAMPINGS), chosen, snapshots)
 
 
 def adaptive_fit(snapshots: Snapshots, chosen: list[int], accuracy: float) -> Fit:
@@ -101,11 +119,12 @@ def adaptive_fit(snapshots: Snapshots, chosen: list[int], accuracy: float) -> Fi
         inside = np.array(chosen)
         rest = np.setdiff1d(np.arange(len(s)), inside)
         weights = np.abs(s[rest] - snapshots.anchor) / scale[rest]
-        form = loewner_fit(snapshots.support(inside), data[inside], s[rest], data[rest], weights)
+        damped = partial(loewner_fit, snapshots.support(inside), data[inside], s[rest], data[rest], weights)
+        form = damped(_DAMPINGS[0])
         misfit = sizes(form(s[rest], data[inside]) - data[rest]) / scale[rest]
         # Far from the end, several at a time: a loop that starts from many snapshots would be slow otherwise.
         spare = int((counts[rest].sum() * min(data.shape[1], 4) - counts[inside].sum() * data.shape[2]) // 16)
         worst = rest[np.argsort(-misfit)[: max(1, min(len(chosen) // 2, len(rest) // 3, spare))]]
         if misfit.max() <= accuracy or counts[rest].sum() - counts[worst].sum() < 2:
-            return Fit(form, inside, snapshots.outputs)
+            return _sound(chain([form], map(damped, _DAMPINGS[1:])), inside, snapshots)
         chosen += worst.tolist()

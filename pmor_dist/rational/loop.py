@@ -62,10 +62,19 @@ class _Contender:
     def closing_in(self, tolerance: float) -> bool:
         return self.passed(tolerance) or self.error() <= min(_EARLIER_SLACK * tolerance, self.error(2) / 3)
 
-    def stalled(self) -> bool:
+    def spinning(self, tolerance: float) -> bool:
+        """Whether many solves in a row were predicted, so that only round-off keeps the fits from agreeing."""
+        recent = self.surprises[-8:]
+        return len(recent) == 8 and all(step.miss < 0.02 * tolerance for step in recent) and not self.passed(tolerance)
+
+    def stalled(self, tolerance: float) -> bool:
         """Whether the last few solves brought nothing, though the fit is roughly right."""
         misses = [step.miss for step in self.surprises]
-        return len(misses) >= 5 and max(misses[-4:]) < 0.2 and np.median(misses[-3:]) > 0.3 * min(misses[:-3])
+        return (
+            len(misses) >= 5
+            and 0.02 * tolerance < max(misses[-4:]) < 0.2
+            and np.median(misses[-3:]) > 0.3 * min(misses[:-3])
+        )
 
 
 class _Gathered:
@@ -136,13 +145,20 @@ def frequency_loop(
         middle, gap = _widest_gap(band, data.s)
         if passed and len(gathered) >= least and gap <= widest_allowed:
             return sample_of(*best.fits, data, band, best.surprises[-1].change, CONVERGED, gathered.basis)
-        if len(gathered) >= MOST_SOLVES:
+        if len(gathered) >= MOST_SOLVES or best.spinning(tolerance):
             error = max(step.change for step in best.surprises[-3:])
-            return sample_of(*best.fits, data, band, error, EXHAUSTED, gathered.basis)
+            return sample_of(
+                *best.fits,
+                data,
+                band,
+                error,
+                EXHAUSTED if len(gathered) >= MOST_SOLVES else NOISE_FLOOR,
+                gathered.basis,
+            )
         if len(gathered) >= 12:
             contenders = [other for other in contenders if other not in current or not _outclassed(other, best)]
         before, fit = len(gathered), best.fits[-1]
-        if best.stalled() and all(before >= earlier + max(4, earlier // 3) for earlier in noise_tests):
+        if best.stalled(tolerance) and all(before >= earlier + max(4, earlier // 3) for earlier in noise_tests):
             noise_tests.append(before)
             gathered.add(oracle.solve([beside(fit, band, data.s)]))
             data, usual = gathered.snapshots(), float(np.median([step.miss for step in best.surprises[-3:]]))

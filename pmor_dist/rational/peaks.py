@@ -54,4 +54,7 @@ def peak_sizes(band: Band, poles: Array) -> Array:
 def peak_norms(band: Band, poles: Array, residues: Array) -> Array:
     """The norms (n,) of n sums of terms without their smooth parts, for poles (n, k) and residues (n, k, ...)."""
     flat = residues.reshape(*poles.shape, -1)
-    return np.sqrt(np.abs((flat.conj() * (peak_gram(band, poles) @ flat)).sum(axis=(1, 2))))
+    gram = peak_gram(band, poles)
+    # Near a multiple pole huge terms cancel, and what their round-off leaves is no part of the norm.
+    round_off = 1e-14 * (np.abs(np.diagonal(gram, axis1=1, axis2=2)) * (np.abs(flat) ** 2).sum(axis=2)).sum(axis=1)
+    return np.sqrt(np.maximum((flat.conj() * (gram @ flat)).sum(axis=(1, 2)).real - round_off, 0))

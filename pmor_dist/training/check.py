@@ -49,8 +49,8 @@ class Finding:
     def supports(self, tolerance: float) -> bool:
         """Whether nine points in ten may be claimed to be within `tolerance`. A failed point counts against that."""
         estimate = self.estimate
-        beyond = float(np.mean(~(self.errors <= tolerance)))
-        return estimate is not None and MARGIN * estimate <= tolerance and beyond <= 0.1
+        beyond = float(np.mean(self.errors > tolerance))
+        return estimate is not None and MARGIN * estimate <= tolerance and beyond <= min(0.07, 0.1 - self.failed_share)
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def plan_check(
     those equal cells of the band where `suspects` is large.
     """
     box, band = surrogate.box, surrogate.band
-    least = 16 if box.dimension <= 1 else 24
+    least = 16 if box.dimension <= 1 else 30
     count = int(np.clip(_SHARE_OF_SOLVES * solves / _SOLVES_A_POINT, least, 64))
     cube = scattered_points(count, box.dimension, seed=1000 + attempt)
     each = _SOLVES_A_POINT if box.dimension else 2 * _SOLVES_A_POINT

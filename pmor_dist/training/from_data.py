@@ -13,7 +13,7 @@ from pmor_dist.surrogate.record import Traits
 from pmor_dist.training.check import MARGIN
 from pmor_dist.training.method import Result, Verdict
 from pmor_dist.training.tracked.learner import Learner
-from pmor_dist.training.tracked.refinement import Outlook, scattered_nodes
+from pmor_dist.training.tracked.refinement import Outlook, error_beyond_the_samples, scattered_nodes
 
 _FIT_SHARE = 0.05
 _SUGGESTIONS = 3
@@ -34,8 +34,7 @@ def fit_designs(
     nodes = []
     if d and n > 1:
         outlook = Outlook(learner)
-        # The outlook also counts the parts of the box that lie beyond all designs.
-        estimate = float(np.hypot(own, max(outlook.now, outlook.held_out)))
+        estimate = float(np.hypot(own, max(outlook.now, outlook.held_out, error_beyond_the_samples(learner))))
         nodes = [node for _ in range(_SUGGESTIONS) if (node := outlook.take()) is not None]
     elif d:
         estimate, nodes = None, [node for node in scattered_nodes(8, d, 2) if node != learner.node(learner.points[0])]

@@ -65,12 +65,13 @@ class Learner:
             self._modes = [replace(modes, residues=basis.padded(modes.residues)) for modes in self._modes]
             if len(self.regions) > 1:  # their fits are in fewer coordinates
                 self.regions = [Region(region.low, region.high) for region in self.regions]
+        tolerance = self.within_reach
         for sample in self.samples[len(self._modes) :]:
             self._norms.append(sample.fit.norm(self.band))
-            self._modes.append(modes_of(sample, self._norms[-1], self.band, self._traits.real, self._tolerance))
+            self._modes.append(modes_of(sample, self._norms[-1], self.band, self._traits.real, tolerance))
         norms = np.array(self._norms)
         norms[norms == 0] = norms.max() or 1
-        setting = Setting(self.band, self.cube, norms, self._tolerance, self._traits.real)
+        setting = Setting(self.band, self.cube, norms, tolerance, self._traits.real)
         self.regions = [piece for region in self.regions for piece in region.pieces(self.cube)]
         self.fits = [region.update(setting, [x.fit for x in self.samples], self._modes) for region in self.regions]
 
@@ -78,6 +79,11 @@ class Learner:
     def noise(self) -> float:
         """The usual error of the samples themselves, below which no interpolation gets."""
         return float(np.median([sample.error for sample in self.samples]))
+
+    @property
+    def within_reach(self) -> float:
+        """The tolerance, unless the samples' own errors rule it out."""
+        return self._tolerance if 2 * self.noise <= self._tolerance else 5 * self.noise
 
     @property
     def notes(self) -> list[str]:

@@ -71,7 +71,8 @@ class Tracked:
         d = self._box.dimension
         jobs = self._sweeps([(0.0,) * d, *forward_points((0.0,) * d)]) + self._agenda.order(self._known, 0)
         # Points along the axes miss what parameters do together.
-        return self._issue(jobs + (self._sweeps(scattered_nodes(d + 1, d, 2)) if d > 1 else []))
+        mixed = self._sweeps(scattered_nodes(max(d + 1, 2 * d - 2), d, 2)) if d > 1 else []
+        return replace(self._issue(jobs + mixed), wait_for=len(jobs) + min(len(mixed), max(3, d // 2)))
 
     def _learn(self, settled: Settled) -> Outlook | None:
         """Fit all settled samples, and make that the latest result."""
@@ -102,16 +103,11 @@ class Tracked:
         self._result = Result(surrogate, estimate, {"notes": learner.notes})
 
     @property
-    def _within_reach(self) -> float:
-        """The tolerance, unless the solver's noise rules it out."""
-        return max(self._tolerance, 2 * self._learner.noise)
-
-    @property
     def _aim(self) -> float:
         """The expected error at which a check is worth its cost, which is the sooner the more has been spent."""
         if self._checks:
-            return 0.9 * self._within_reach / (MARGIN * self._calibration)
-        return self._within_reach * float(np.interp(np.log(self._solves + 1), np.log([150, 1000]), [0.6, 1.2]))
+            return 0.9 * self._learner.within_reach / (MARGIN * self._calibration)
+        return self._learner.within_reach * float(np.interp(np.log(self._solves + 1), np.log([150, 1000]), [0.6, 1.2]))
 
     @property
     def _stagnant(self) -> bool:
@@ -123,7 +119,8 @@ class Tracked:
 
     def _refine(self, outlook: Outlook, promoted: Sequence[Point]) -> Step:
         jobs: list[Job] = list(self._agenda.order(promoted, len(self._history)))
-        size = max(self._box.dimension + 1, int(_GROWTH * len(self._agenda.nodes)))
+        d = self._box.dimension
+        size = max(d + 1, min(3 * d - 4, 2 * d + 2), int(_GROWTH * len(self._agenda.nodes)))
         nodes: list[Node] = []
         while len(nodes) < size and (outlook.expected > self._aim or len(jobs) + len(nodes) < size / 2):
             if (node := outlook.take()) is None:
@@ -163,10 +160,10 @@ class Tracked:
 
     def _obstacle(self, finding: Finding, stagnant: bool) -> str | None:
         """Why more samples would not help, if so."""
-        good_enough = finding.estimate is None or MARGIN * finding.estimate <= self._within_reach
+        good_enough = finding.estimate is None or MARGIN * finding.estimate <= self._learner.within_reach
         if good_enough and finding.failed_share > 0.1:
             return f"the solver failed at {finding.failed_share:.0%} of the check points, where nothing can be claimed"
-        if self._within_reach > self._tolerance and (good_enough or stagnant or not self._box.dimension):
+        if self._learner.within_reach > self._tolerance and (good_enough or stagnant or not self._box.dimension):
             return (
                 f"the frequency sweeps themselves are good to {self._learner.noise:.1g} only: the solver may be noisy"
             )

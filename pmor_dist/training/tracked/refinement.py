@@ -82,6 +82,23 @@ class Outlook:
             view.assume(node)
 
 
+def error_beyond_the_samples(learner: Learner) -> float:
+    """The 90th percentile of the error, if it grows with the cube of the way to the nearest sample.
+
+    Leaving samples out tests the gaps between them. It says little of a part of the box that lies beyond them all.
+    """
+    parts = []
+    for region, fit in zip(learner.regions, learner.fits, strict=True):
+        points = region.to_local(learner.cube[region.members])
+        gaps = np.partition(cdist(points, points), 1, axis=1)[:, 1]
+        ways = cdist(scattered_points(_WITNESSES, points.shape[1], seed=7), points)
+        nearest = np.argmin(ways, axis=1)
+        errors = np.maximum(fit.errors, np.median(fit.errors))[nearest]
+        growth = (ways.min(axis=1) / np.maximum(gaps, np.median(gaps) or 1)[nearest]) ** 3
+        parts.append((np.minimum(errors * growth, np.maximum(errors, 1)), region.volume))
+    return _ninth_decile(parts)
+
+
 def _ninth_decile(parts: Sequence[tuple[Array, float]]) -> float:
     """Of errors that are spread evenly over regions with these volumes."""
     weights = np.concatenate([np.full(len(errors), volume / len(errors)) for errors, volume in parts])
