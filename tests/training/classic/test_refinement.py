@@ -170,3 +170,13 @@ def test_the_printed_distance_stalls_on_poles_outside_the_band():
     assert 'classic.distance = "band"' in printed.notes
     assert (mended.verdict.state, len(mended.points)) == ("converged", 5)
     assert true_errors(mended.surrogate, solve, 5).max() < 1e-2
+
+
+@pytest.mark.parametrize(
+    ("band", "poles", "word"),
+    [(Band(0, 10, "none"), [2.2, 5 + 4j], "non-real"), (Band(0, 10), [-0.1 + 2.2j, 4 + 5j], "unstable")],
+)
+def test_the_clean_up_follows_the_settings(band, poles, word):
+    for settings, kept in [({}, poles), ({"remove": [word]}, poles[:1]), ({"margin": 3}, poles[:1])]:
+        found = train(modal(lambda p: poles), 0, band=band, **settings).surrogate.poles()
+        np.testing.assert_allclose(sorted(found, key=abs), kept, atol=1e-8)
