@@ -22,15 +22,24 @@ class Interpolant:
 
     def __call__(self, u: Array) -> Array:
         """The values at the points u (n, d): (n, ...)."""
-        return real_times(self.basis(u), self.coefficients)
+        if self.coefficients.size == 0:
+            return np.zeros((len(u), *self.coefficients.shape[1:]), self.coefficients.dtype)
+        # Row by row: a kernel sum cancels, so one product for all would let a value depend on its company.
+        rows = self.basis(u)[:, None] @ _flat(self.coefficients)
+        return _unflat(rows[:, 0], self.coefficients)
 
 
 def real_times(matrix: Array, values: Array) -> Array:
     """matrix (n, k), real, times values (k, ...), without making the matrix complex."""
-    shape = (len(matrix), *values.shape[1:])
     if values.size == 0:
-        return np.zeros(shape, values.dtype)
+        return np.zeros((len(matrix), *values.shape[1:]), values.dtype)
+    return _unflat(matrix @ _flat(values), values)
+
+
+def _flat(values: Array) -> Array:
     flat = np.ascontiguousarray(values).reshape(len(values), -1)
-    if np.iscomplexobj(flat):
-        return (matrix @ flat.view(float)).view(complex).reshape(shape)
-    return (matrix @ flat).reshape(shape)
+    return flat.view(float) if flat.dtype == complex else flat
+
+
+def _unflat(rows: Array, like: Array) -> Array:
+    return (rows.view(complex) if like.dtype == complex else rows).reshape(len(rows), *like.shape[1:])

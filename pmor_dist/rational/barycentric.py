@@ -2,9 +2,9 @@
 
     X(s) ≈ (Σ X_j Q_j / (s − s_j)) (Σ Q_j / (s − s_j))⁻¹.
 
-Any weights Q_j interpolate the snapshots X_j (rows, m). Minimal rational interpolation (Pradovera, 2020) and the Loewner
-framework differ only in the linear residual that the weights minimise. For a real system every snapshot stands for its
-conjugate too, and all the algebra is real.
+Any weights Q_j interpolate the snapshots X_j (rows, m). Minimal rational interpolation (Pradovera, 2020) and the
+Loewner framework differ only in the linear residual that the weights minimise. For a real system every snapshot stands
+for its conjugate too, and all the algebra is real.
 """
 
 from dataclasses import dataclass

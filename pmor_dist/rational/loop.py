@@ -24,7 +24,7 @@ CONVERGED = "two look-ahead solves in a row were predicted"
 NOISE_FLOOR = "the solver's noise floor was reached"
 EXHAUSTED = f"the limit of {MOST_SOLVES} solves at one point was reached"
 
-_FIRST_POSITIONS = (0.52, 0.97, 0.04)
+_FIRST_POSITIONS = (0.52, 0.996, 0.01)
 _LOEWNER_ACCURACY = 0.02
 _OUTPUT_ALONE_FROM = 14
 _EARLIER_SLACK = 10

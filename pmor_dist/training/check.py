@@ -87,7 +87,7 @@ def plan_check(
     least = 16 if box.dimension <= 1 else 30
     count = int(np.clip(_SHARE_OF_SOLVES * solves / _SOLVES_A_POINT, least, 64))
     cube = scattered_points(count, box.dimension, seed=1000 + attempt)
-    each = _SOLVES_A_POINT if box.dimension else 2 * _SOLVES_A_POINT
+    each = _SOLVES_A_POINT if box.dimension else int(np.clip(solves / 3, 8, 40))
     shifts = np.random.default_rng(attempt).permutation(len(cube)) + 0.5
     jobs, weights = [], []
     for u, shift in zip(cube, shifts / len(cube), strict=True):

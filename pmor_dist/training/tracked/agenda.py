@@ -13,11 +13,12 @@ from pmor_dist.training.tracked.sweep import Sweep
 
 class Agenda:
     def __init__(self, learner: Learner, band: Band, real: bool, tolerance: float) -> None:
-        self._learner, self._band, self._real, self._tolerance = learner, band, real, tolerance
+        self._learner, self._band, self._real, self.tolerance = learner, band, real, tolerance
         self._sweeps: dict[Point, Sweep] = {}
         self.nodes: dict[Point, Node] = {}
         self.rounds: dict[Point, int] = {}
         self.announced: list[Node] = []
+        self._doubted: set[Point] = set()
 
     def order(self, points: Iterable[Point], round_: int) -> list[Sweep]:
         """Sweeps at those of the points that have none yet."""
@@ -31,9 +32,24 @@ class Agenda:
         self.announced = list(nodes)
         return [self._sweep(self._learner.box.point(node)) for node in nodes]
 
+    def second_looks(self, count: int) -> list[Sweep]:
+        """Tighter sweeps at the samples that the others predict worst, with new solves where the errors lie.
+
+        A sweep may have stopped by luck, and no number of samples around it would mend that.
+        """
+        learner, jobs = self._learner, []
+        cells = np.argsort(-learner.suspects, kind="stable")[:2]
+        new = learner.band.line((cells + 0.71) / len(learner.suspects)).tolist()
+        for index in np.argsort(-learner.errors, kind="stable"):
+            if (point := learner.points[index]) not in self._doubted and len(jobs) < count:
+                self._doubted.add(point)
+                start = (*learner.samples[index].s.tolist(), *new)
+                jobs.append(Sweep(point, self._band, self._real, self.tolerance / 3, start))
+        return jobs
+
     def _sweep(self, point: Point) -> Sweep:
         if point not in self._sweeps:
-            self._sweeps[point] = Sweep(point, self._band, self._real, self._tolerance, self._start(point))
+            self._sweeps[point] = Sweep(point, self._band, self._real, self.tolerance, self._start(point))
         return self._sweeps[point]
 
     def _start(self, point: Point) -> tuple[complex, ...]:

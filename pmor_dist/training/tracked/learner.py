@@ -13,7 +13,7 @@ from pmor_dist.matching.modes import Modes, modes_of
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.compression import LARGE_OUTPUT, ColumnBasis
 from pmor_dist.rational.peaks import distance_to_line
-from pmor_dist.rational.pole_residue import PoleResidue, sizes
+from pmor_dist.rational.pole_residue import PoleResidue, relative_error, sizes
 from pmor_dist.rational.sample import Sample
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Record, Traits
@@ -36,24 +36,63 @@ class Learner:
         self._modes: list[Modes] = []
         self._norms: list[float] = []
 
-    def add(self, point: Point, sample: Sample) -> None:
+    def add(self, point: Point, sample: Sample) -> bool:
+        """Take a sample. A second one at a point counts only if it corrects the first, and then True is returned."""
+        if (band := self.band.offset_for(sample.fit.poles)) != self.band:
+            self.band = band
+            self._forget()
+        sample = replace(sample, fit=self._compact(sample))
+        if point not in self.points:
+            self.points.append(point)
+            self.samples.append(sample)
+            self.cube = np.vstack([self.cube, self.node(point)])
+            return False
+        index = self.points.index(point)
+        earlier = self.samples[index].fit
+        earlier = earlier if self._basis is None else _mapped(earlier, self._basis.padded)
+        if relative_error(earlier, sample.fit, self.band) <= 0.2 * self.within_reach:
+            return False
+        self.samples[index] = sample
+        self._forget()
+        return True
+
+    def _forget(self) -> None:
+        self.regions, self._modes, self._norms = [Region(region.low, region.high) for region in self.regions], [], []
+
+    def _compact(self, sample: Sample) -> PoleResidue:
+        """The fit of a large output, in coordinates that all samples share."""
         fit = sample.fit
-        if (band := self.band.offset_for(fit.poles)) != self.band:
-            self.band, self.regions, self._modes, self._norms = (
-                band,
-                [Region(r.low, r.high) for r in self.regions],
-                [],
-                [],
-            )
-        if fit.shape[0] > LARGE_OUTPUT:
-            self._basis = self._basis or ColumnBasis(fit.shape[0], real=self._traits.real)
-            values = fit(sample.s)
-            values /= np.maximum(sizes(values), 1e-300)[:, None, None]
-            self._basis.absorb(np.hstack(list(values)), 3e-3 * self._tolerance)
-            sample = replace(sample, fit=_mapped(fit, self._basis.coordinates))
-        self.points.append(point)
-        self.samples.append(sample)
-        self.cube = np.vstack([self.cube, self.node(point)])
+        if fit.shape[0] <= LARGE_OUTPUT:
+            return fit
+        self._basis = self._basis or ColumnBasis(fit.shape[0], real=self._traits.real)
+        values = fit(sample.s)
+        values /= np.maximum(sizes(values), 1e-300)[:, None, None]
+        self._basis.absorb(np.hstack(list(values)), 3e-3 * self._tolerance)
+        return _mapped(fit, self._basis.coordinates)
+
+    @property
+    def outdated(self) -> bool:
+        return len(self._modes) < len(self.samples)
+
+    @property
+    def errors(self) -> Array:
+        """The error at each sample when it is left out: (n,)."""
+        return self._by_sample([fit.errors[:, None] for fit in self.fits])[:, 0]
+
+    @property
+    def suspects(self) -> Array:
+        """How those errors spread over equal cells of the band."""
+        return np.sum([fit.spectrum for fit in self.fits], axis=0)
+
+    def _by_sample(self, tables: Sequence[Array]) -> Array:
+        """Each region's table (members, k) as one, padded with NaN. A sample's own region has the last word."""
+        joined = np.full((len(self.points), max(table.shape[1] for table in tables)), np.nan, tables[0].dtype)
+        for only_inside in (False, True):
+            for region, table in zip(self.regions, tables, strict=True):
+                own = (np.abs(region.to_local(self.cube[region.members])) <= 1).all(axis=1) | (not only_inside)
+                joined[region.members[own]] = np.nan
+                joined[region.members[own], : table.shape[1]] = table[own]
+        return joined
 
     def node(self, point: Point) -> Node:
         """The point in the cube, without the round-off of its way to the user's units, so that grid nodes are exact."""
@@ -100,18 +139,11 @@ class Learner:
 
     def surrogate(self, rounds: Sequence[int], history: Sequence[Sequence[float]]) -> Surrogate:
         """The surrogate as of the last update, with the round that chose each sample and the history in its record."""
-        n, lift = len(self.points), None if self._basis is None else self._basis.vectors
-        errors = np.full(n, np.nan)
-        poles = np.full((n, max(fit.poles.shape[1] for fit in self.fits)), np.nan, complex)
-        parts = []
-        for region, fit in zip(self.regions, self.fits, strict=True):
-            parts.append(replace(fit.part, low=region.low, high=region.high, output_basis=lift))
-            own = np.isnan(errors[region.members]) | (np.abs(region.to_local(self.cube[region.members])) <= 1).all(
-                axis=1
-            )
-            errors[region.members[own]] = fit.errors[own] if n > 1 else np.nan
-            poles[region.members[own]] = np.nan
-            poles[region.members[own], : fit.poles.shape[1]] = fit.poles[own]
+        lift = None if self._basis is None else self._basis.vectors
+        pairs = zip(self.regions, self.fits, strict=True)
+        parts = [replace(fit.part, low=region.low, high=region.high, output_basis=lift) for region, fit in pairs]
+        errors = self.errors if len(self.points) > 1 else np.full(1, np.nan)
+        poles = self._by_sample([fit.poles for fit in self.fits])
         points = np.reshape(self.points, self.cube.shape)
         record = Record(points, np.array(rounds), errors, poles, self._unseen(poles), np.reshape(history, (-1, 3)))
         return Surrogate(self.band, self.box, tuple(parts), self._traits, record)

@@ -41,6 +41,7 @@ class Tracked:
         self._history: list[list[float]] = []
         self._check: Check | None = None
         self._calibration = 1.0
+        self._corrected, self._doubted_at = False, 0
         self._result: Result | None = None
         self._earlier: Surrogate | None = None
 
@@ -76,20 +77,20 @@ class Tracked:
 
     def _learn(self, settled: Settled) -> Outlook | None:
         """Fit all settled samples, and make that the latest result."""
-        learner, agenda, before = self._learner, self._agenda, len(self._learner.samples)
+        learner, agenda = self._learner, self._agenda
         for job, outcome in settled[self._seen :]:
             self._solves += solves_in(outcome)
-            if isinstance(outcome, Sample):
-                learner.add(job.point, outcome)
+            if isinstance(outcome, Sample) and learner.add(job.point, outcome):
+                self._corrected, agenda.tolerance = True, _INNER_SHARE * self._tolerance / 3
             elif isinstance(outcome, Failure):
                 self._failed.append(learner.node(job.point))
-        self._seen, n = len(settled), len(learner.samples)
-        if n > before:
+        self._seen, n, new = len(settled), len(learner.samples), learner.outdated
+        if new:
             learner.update()
             self._earlier = self._result.surrogate if self._result else None
         pending = [agenda.nodes[job.point] for job in self._order[len(settled) :] if isinstance(job, Sweep)]
         outlook = Outlook(learner, pending, self._failed, agenda.announced) if n > 1 else None
-        if n > before:
+        if new:
             estimate = None if self._box.dimension else learner.noise
             if outlook is not None:
                 estimate = float(np.hypot(max(outlook.estimate, self._calibration * outlook.now), learner.noise))
@@ -126,19 +127,28 @@ class Tracked:
             if (node := outlook.take()) is None:
                 break
             nodes.append(node)
-        jobs += self._sweeps(nodes)
+        jobs += self._sweeps(nodes) + self._second_looks()
         if not jobs and self._seen == len(self._order):
             return Step(verdict=Verdict("limit", "no point is left at which the solver is likely to succeed"))
         likely = [node for _ in range(max(size, 8)) if (node := outlook.take()) is not None]
         wait_for = len(self._order) if len(self._order) > self._seen else self._seen + (len(jobs) + 1) // 2
         return replace(self._issue(jobs), wait_for=wait_for, likely=self._agenda.announce(likely))
 
+    def _second_looks(self) -> list[Job]:
+        """Some, if twice the samples have not halved the error, or if the last ones found a sample wrong."""
+        n, d = len(self._learner.samples), self._box.dimension
+        before = [estimate for samples, _, estimate in self._history if samples <= n / 2]
+        slow = n >= max(4 * d + 4, 2 * self._doubted_at) and bool(before) and self._history[-1][2] > before[-1] / 2
+        if not (slow or self._corrected):
+            return []
+        count, self._corrected, self._doubted_at = max(3, n // 3) if self._corrected else 3, False, n
+        return list(self._agenda.second_looks(count))
+
     def _start_check(self) -> Step:
         assert self._result is not None
         # An earlier training may have sampled its own check points, so their seeds are not used again.
         attempt = 100 * len(self._known) + self._checks
-        suspects = np.sum([fit.spectrum for fit in self._learner.fits], axis=0)
-        self._check = plan_check(self._result.surrogate, attempt, self._solves, self._earlier, suspects)
+        self._check = plan_check(self._result.surrogate, attempt, self._solves, self._earlier, self._learner.suspects)
         self._checks += 1
         return self._issue(self._check.jobs)
 

@@ -51,9 +51,13 @@ class Outlook:
             _View(region, fit, learner.cube, failed, taken, [*pending, *announced])
             for region, fit in zip(learner.regions, learner.fits, strict=True)
         ]
-        self.now = self.expected
         held_out = [(fit.errors, view.volume) for fit, view in zip(learner.fits, self._views, strict=True)]
         self.held_out = _ninth_decile(held_out)
+        # On few samples the variance is much too wary of the corners. No gap is wider than one that was left out.
+        excess = max(self.expected / max(self.held_out, 1e-300), 1)
+        for view in self._views:
+            view.levels /= excess**2
+        self.now = self.expected
         for node in pending:
             self._assume(node)
 
@@ -150,21 +154,21 @@ class _View:
         self._variance = np.maximum(np.diag(covariance)[:_WITNESSES], 0)
         near = 1 / (cdist(witnesses * scales, points * scales, "sqeuclidean") + 1e-12)
         near = (near / near.max(axis=1, keepdims=True)) ** (1 + d / 2)
-        self._levels = (near @ np.sqrt(np.minimum(fit.errors, 2) * np.sqrt(smoother.leverage)) / near.sum(axis=1)) ** 4
-        self._levels *= _promising(witnesses, points, region.to_local(np.reshape(failed, (-1, d))))
+        self.levels = (near @ np.sqrt(np.minimum(fit.errors, 2) * np.sqrt(smoother.leverage)) / near.sum(axis=1)) ** 4
+        self.levels *= _promising(witnesses, points, region.to_local(np.reshape(failed, (-1, d))))
         # The worst spots are not chased for ever: at a singularity they never get better, and they are small.
-        self._levels = np.minimum(self._levels, (2 * np.quantile(self.errors, 0.9)) ** 2 / (self._variance + 1e-300))
+        self.levels = np.minimum(self.levels, (2 * np.quantile(self.errors, 0.9)) ** 2 / (self._variance + 1e-300))
         self._best: tuple[float, Node] | None = None
 
     @property
     def errors(self) -> Array:
-        return np.sqrt(self._levels * self._variance)
+        return np.sqrt(self.levels * self._variance)
 
     def best(self) -> tuple[float, Node]:
         """The best candidate and its gain, which is negative if none is left."""
         if self._best is None:
             own = np.maximum(np.diag(self._covariance[_WITNESSES:]), 0) + 1e-11
-            gains = (self._levels + 1e-200) @ self._covariance[:_WITNESSES] ** 2 / own
+            gains = (self.levels + 1e-200) @ self._covariance[:_WITNESSES] ** 2 / own
             gains = np.where(self._appeal > 0, gains * self._appeal * self.volume, -1)
             self._best = (float(gains.max()), self._nodes[int(np.argmax(gains))]) if len(gains) else (-1.0, ())
         return self._best
