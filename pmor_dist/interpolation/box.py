@@ -17,7 +17,7 @@ class Parameter:
 
     def to_cube(self, values: Array) -> Array:
         if self.log:
-            return 2 * np.log(values / self.low) / np.log(self.high / self.low) - 1
+            return np.asarray(2 * np.log(values / self.low) / np.log(self.high / self.low) - 1)
         return 2 * (values - self.low) / (self.high - self.low) - 1
 
     def from_cube(self, u: Array) -> Array:

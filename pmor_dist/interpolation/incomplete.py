@@ -95,7 +95,7 @@ class _Completion:
             own = np.flatnonzero(self.owners == sample)
             lost[sample] -= solved[sample, own].conj().T @ np.linalg.solve(inverse[own][:, own], solved[sample, own])
         precision = smoother.leverage[:, None, None] * np.eye(r) * (1 + 1e-9) - lost
-        return self.values - smoother.weights(self.values) @ np.linalg.inv(precision)
+        return np.asarray(self.values - smoother.weights(self.values) @ np.linalg.inv(precision))
 
 
 def _variance(smoother: Smoother, values: Array) -> float:

@@ -22,4 +22,4 @@ def scattered_points(count: int, dimension: int, *, seed: int) -> Array:
         shuffles = rng.permuted(np.tile(np.arange(base), (len(places), 1)), axis=1)
         digits = np.arange(count)[:, None] // base**places % base
         columns.append(((shuffles[places, digits] + 0.0) / base ** (places + 1.0)).sum(axis=1))
-    return 2 * np.array(columns).T - 1
+    return np.asarray(2 * np.array(columns).T - 1)

@@ -71,7 +71,7 @@ class Smoother:
     @cached_property
     def leverage(self) -> Array:
         """The inverse of each point's variance when it is left out: (n,)."""
-        return np.maximum((self.root**2).sum(axis=1), 1e-300)
+        return np.asarray(np.maximum((self.root**2).sum(axis=1), 1e-300))
 
     def weights(self, values: Array) -> Array:
         """The kernels' coefficients for values (n, ...)."""
@@ -92,7 +92,7 @@ class Smoother:
         cross, unbiased = kernel(u, design.points), trend(u, design.linear) @ design.trend_inverse
         rest = cross - unbiased @ self.gram
         explained = rest @ self.root
-        return kernel(u, u) - unbiased @ cross.T - rest @ unbiased.T - explained @ explained.T
+        return np.asarray(kernel(u, u) - unbiased @ cross.T - rest @ unbiased.T - explained @ explained.T)
 
 
 @dataclass(frozen=True, eq=False)

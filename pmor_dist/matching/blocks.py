@@ -60,8 +60,10 @@ def _doubts(frames: Frames, setting: Setting) -> Array:
     far = _FAR_DOUBT * np.maximum(band.clearance(frames.poles) - RESONANCE_WIDTH / 4, 0) ** 2 * min(100 * tolerance, 1)
     harmless = _HARMLESS * tolerance / np.maximum(frames.shares, 1e-30)
     # Each doubt is an unknown to solve for, so the smallest harmless ones are not worth having.
-    return np.maximum.reduce(
-        [drift * (drift > harmless), np.minimum(far, 1), np.minimum(harmless, 0.03) * (harmless > _FIRM)]
+    return np.asarray(
+        np.maximum.reduce(
+            [drift * (drift > harmless), np.minimum(far, 1), np.minimum(harmless, 0.03) * (harmless > _FIRM)]
+        )
     )
 
 
@@ -100,7 +102,7 @@ def _fitted(frames: Frames, form: Form, setting: Setting, menu: Menu) -> FittedB
     right = regress(menu, matrix.smoother, _input_map(frames, matrix.values, left.values, doubt, setting))
 
     def real(values: Array, unit: float) -> Array:
-        return unit * (values.real if form.closed else values)
+        return np.asarray(unit * (values.real if form.closed else values))
 
     maps = ((matrix, 1.0), (left, frames.output_unit), (right, 1.0))
     a, c, b = (part.smoother.interpolant(real(part.values, unit)) for part, unit in maps)

@@ -36,7 +36,7 @@ class Modes:
 
     @property
     def has_state(self) -> bool:
-        return self.shapes.shape[1] > 0
+        return bool(self.shapes.shape[1] > 0)
 
     def conjugate(self) -> "Modes":
         return Modes(*(getattr(self, name).conj() for name in _FIELDS))

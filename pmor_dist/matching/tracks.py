@@ -16,7 +16,7 @@ _RESIDUE_WEIGHT = 0.03
 """A residue may pass through zero and change its sign, so it only decides between poles that lie close."""
 
 
-class Tracks:
+class Tracker:
     """Gives each mode of each sample the number of its track. Samples can be added; earlier numbers stay."""
 
     def __init__(self, band: Band, dimension: int) -> None:
@@ -60,7 +60,7 @@ class Tracks:
             own, tracks = linear_sum_assignment(costs)
             accepted = costs[own, tracks] < _REFUSAL
             labels[own[accepted]] = living[tracks[accepted]]
-        if births := np.count_nonzero(labels < 0):
+        if births := int(np.count_nonzero(labels < 0)):
             labels[labels < 0] = count + np.arange(births)
             self._slots = np.pad(self._slots, ((0, 0), (0, births)), constant_values=-1)
             self._positions = np.pad(self._positions, ((0, 0), (0, births)))
@@ -87,7 +87,7 @@ class Tracks:
         # A track that the nearest samples lack, or that few have, yields to the others.
         gaps, counts = away.min(axis=0), np.isfinite(away).sum(axis=0)
         rarity = 1 - gaps.min() / np.maximum(gaps, 1e-12) + 1 - counts / counts.max()
-        return unlike + moves**2 + 0.3 * moves + 0.03 * rarity
+        return np.asarray(unlike + moves**2 + 0.3 * moves + 0.03 * rarity)
 
     def _expected(self, sample: int, tracks: Array, away: Array, sources: Array) -> Array:
         """Each track's position at the sample, by a damped linear fit through the nearest samples that have it."""
@@ -97,7 +97,9 @@ class Tracks:
         moves = self._positions[near, tracks[:, None]] - self._positions[sources, tracks][:, None]
         weighted = (steps / (np.take_along_axis(away.T, near, axis=1)[..., None] ** 2 + 1e-12)).transpose(0, 2, 1)
         slopes = np.linalg.solve(weighted @ steps + 0.03 * np.eye(d), weighted @ moves[..., None])[..., 0]
-        return self._positions[sources, tracks] + (slopes * (self._points[sample] - self._points[sources])).sum(axis=1)
+        return np.asarray(
+            self._positions[sources, tracks] + (slopes * (self._points[sample] - self._points[sources])).sum(axis=1)
+        )
 
 
 def _looks(modes: Modes) -> Array:
@@ -105,4 +107,4 @@ def _looks(modes: Modes) -> Array:
     if modes.has_state:
         return modes.shapes
     flat = modes.residues.reshape(len(modes), np.prod(modes.residues.shape[1:]))
-    return flat / np.maximum(np.linalg.norm(flat, axis=1, keepdims=True), 1e-300)
+    return np.asarray(flat / np.maximum(np.linalg.norm(flat, axis=1, keepdims=True), 1e-300))

@@ -54,15 +54,15 @@ class Band:
         return -1j if self.oscillatory else 1j
 
     def to_s(self, frequency: ArrayLike) -> Array:
-        return self.factor * np.asarray(frequency)
+        return np.asarray(self.factor * np.asarray(frequency))
 
     def to_frequency(self, s: ArrayLike) -> Array:
-        return np.asarray(s) / self.factor
+        return np.asarray(np.asarray(s) / self.factor)
 
     def frequencies(self, position: ArrayLike) -> Array:
         """The frequencies at these positions, without the offset."""
         t = np.asarray(position)
-        return self.low * (self.high / self.low) ** t if self.log else self.low + (self.high - self.low) * t
+        return np.asarray(self.low * (self.high / self.low) ** t if self.log else self.low + (self.high - self.low) * t)
 
     def line(self, position: ArrayLike) -> Array:
         """The points s of the line at these positions."""
@@ -79,7 +79,7 @@ class Band:
     def clearance(self, s: ArrayLike) -> Array:
         """How far these points are from the line, in positions."""
         t = self.position(s)
-        return np.abs(t - np.clip(t.real, 0, 1))
+        return np.asarray(np.abs(t - np.clip(t.real, 0, 1)))
 
     def squared_norms(self, poles: Array) -> Array:
         """The integral of |s − λ|⁻² along the line for each pole λ, in closed form."""
@@ -88,7 +88,7 @@ class Band:
         a, b = f.real, np.maximum(np.abs(f.imag), 1e-13 * (self.high - self.low))
         plain = np.arctan2(b * (self.high - self.low), b**2 + (self.high - a) * (self.low - a)) / b
         if not self.log:
-            return plain / (self.high - self.low) / abs(slope) ** 2
+            return np.asarray(plain / (self.high - self.low) / abs(slope) ** 2)
         span = math.log(self.high / self.low)
         ends = np.log(np.hypot(self.high - a, b) / np.hypot(self.low - a, b))
         # The general formula cancels for a pole at the origin, whose limit is simple.
@@ -99,7 +99,7 @@ class Band:
     def distance(self, s: ArrayLike) -> Array:
         """How far these points are from the band itself, in the band's unit."""
         f = self.to_frequency(s)
-        return np.abs(f - np.clip(f.real, self.low, self.high))
+        return np.asarray(np.abs(f - np.clip(f.real, self.low, self.high)))
 
     def offset_for(self, poles: Array) -> "Band":
         """This band, with the automatic offset if it has none and one of the poles makes the L2 norm infinite."""

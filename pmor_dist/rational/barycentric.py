@@ -33,7 +33,7 @@ class Support:
     @property
     def paired(self) -> Array:
         """Which points have a conjugate other than themselves."""
-        return (np.abs(self.s.imag) > 1e-12 * np.abs(self.s)) & self.real
+        return np.asarray((np.abs(self.s.imag) > 1e-12 * np.abs(self.s)) & self.real)
 
     def columns(self, own: Array, mirrored: Array | None = None) -> Array:
         """Blocks (n, rows, m) that multiply the Q_j, and those that multiply their conjugates, as one matrix.
@@ -51,7 +51,7 @@ class Support:
 
 
 @dataclass(frozen=True)
-class Modes:
+class Realisation:
     """X(s) = constant + Σ left[:, j] right[j] / (s − poles[j]), with left (rows, k) and right (k, m)."""
 
     poles: Array
@@ -93,7 +93,7 @@ class Barycentric:
         """The fit through the support's snapshots (n, rows, m), at the points s: (len(s), rows, m)."""
         return self._sum(s, snapshots @ self.weights) @ self.inverse_denominator(s)
 
-    def modes(self, snapshots: Array) -> Modes:
+    def modes(self, snapshots: Array) -> Realisation:
         """The fit through the support's snapshots (n, rows, m), as a sum over its poles.
 
         With v_j = D(s)⁻¹ / (s − s_j), the fit is Σ X_j Q_j v_j, where Σ Q_j v_j = I and (s − s_j) v_j is the same for
@@ -116,7 +116,7 @@ class Barycentric:
             first = np.flatnonzero(inverted.imag > 0)
             right[first] = (right[first] + right[first + 1].conj()) / 2
             right[first + 1] = right[first].conj()
-        return Modes(anchor - 1 / inverted, left, right / inverted[:, None], lifted[:, -m:] - left @ right)
+        return Realisation(anchor - 1 / inverted, left, right / inverted[:, None], lifted[:, -m:] - left @ right)
 
 
 def _pencil(support: Support) -> tuple[Array, Array]:
@@ -149,7 +149,7 @@ def loewner_fit(
 
     def quotients(nodes: Array, data: Array) -> Array:
         factors = weights / (s - nodes[:, None])
-        return ((values - data[:, None]) * factors[:, :, None, None]).reshape(len(nodes), -1, data.shape[2])
+        return np.asarray(((values - data[:, None]) * factors[:, :, None, None]).reshape(len(nodes), -1, data.shape[2]))
 
     own = quotients(support.s, snapshots)
     if not support.real:

@@ -38,7 +38,7 @@ def ring_of_poles(band: Band) -> Array:
     heights = [0.06, 0.12, 0.25, 0.5, 1]
     positions = np.concatenate([np.arange(-h, 1 + 1.5 * h, h) + 1j * h for h in heights])
     far = abs(band.factor) * max(abs(band.low), abs(band.high)) * np.array([1, 3, 10, 100])
-    return np.r_[band.line(positions), band.line(positions.conj()), -far, (-1 + 1j) * far]
+    return np.asarray(np.r_[band.line(positions), band.line(positions.conj()), -far, (-1 + 1j) * far])
 
 
 def _fractions(poles: Array, real: bool) -> tuple[Array, Array]:

@@ -31,12 +31,12 @@ class ColumnBasis:
         self.vectors = np.hstack([self.vectors, np.linalg.qr(self._outside(new))[0]])
 
     def _outside(self, columns: Array) -> Array:
-        return columns - self.vectors @ (self.vectors.conj().T @ columns)
+        return np.asarray(columns - self.vectors @ (self.vectors.conj().T @ columns))
 
     def coordinates(self, values: Array) -> Array:
         """Values (..., rows, m) as (..., r, m)."""
         if self._real and np.iscomplexobj(values):
-            return self.vectors.T @ values.real + 1j * (self.vectors.T @ values.imag)
+            return np.asarray(self.vectors.T @ values.real + 1j * (self.vectors.T @ values.imag))
         return self.vectors.conj().T @ values
 
     def padded(self, coordinates: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
-from pmor_dist.rational.barycentric import Barycentric, Modes, Support, loewner_fit, mri_fit
+from pmor_dist.rational.barycentric import Barycentric, Realisation, Support, loewner_fit, mri_fit
 from pmor_dist.rational.pole_residue import PoleResidue, sizes
 
 _DAMPINGS = (1e-13, 1e-10, 1e-8)
@@ -36,7 +36,7 @@ class Fit:
     outputs: Array
 
     @cached_property
-    def modes(self) -> Modes:
+    def modes(self) -> Realisation:
         return self.form.modes(self.outputs[self.chosen])
 
     @cached_property
@@ -83,8 +83,8 @@ class Snapshots:
         return triangle.view(complex).reshape(-1, n, m).transpose(1, 0, 2)
 
 
-def _sound(forms: Iterable[Barycentric], chosen: Array, snapshots: Snapshots) -> Fit:
-    """The first of the forms that its poles and residues reproduce, or else the nearest.
+def _sound(forms: Iterable[Barycentric], chosen: Array, snapshots: Snapshots, accuracy: float) -> Fit:
+    """The first of the forms that its poles and residues reproduce to this accuracy, or else the nearest.
 
     With more poles than the system has, they may be too ill-conditioned for that. More damping removes the surplus.
     """
@@ -92,15 +92,17 @@ def _sound(forms: Iterable[Barycentric], chosen: Array, snapshots: Snapshots) ->
     for form in forms:
         fit = Fit(form, chosen, snapshots.outputs)
         tried.append((np.linalg.norm(fit.response(snapshots.s[chosen]) - outputs), fit))
-        if tried[-1][0] <= 1e-7 * np.linalg.norm(outputs):
+        if tried[-1][0] <= accuracy * np.linalg.norm(outputs):
             break
     return min(tried, key=lambda pair: np.nan_to_num(pair[0], nan=np.inf))[1]
 
 
-def minimal_fit(snapshots: Snapshots) -> Fit:
+def minimal_fit(snapshots: Snapshots, accuracy: float = 1e-7) -> Fit:
     """Minimal rational interpolation through all snapshots: the most poles for a solve, but for first-order states."""
     chosen = np.arange(len(snapshots.s))
-    return _sound((mri_fit(snapshots.support(chosen), snapshots.joint, x) for x in _DAMPINGS), chosen, snapshots)
+    return _sound(
+        (mri_fit(snapshots.support(chosen), snapshots.joint, x) for x in _DAMPINGS), chosen, snapshots, accuracy
+    )
 
 
 def adaptive_fit(snapshots: Snapshots, chosen: list[int], accuracy: float) -> Fit:
@@ -126,5 +128,5 @@ def adaptive_fit(snapshots: Snapshots, chosen: list[int], accuracy: float) -> Fi
         spare = int((counts[rest].sum() * min(data.shape[1], 4) - counts[inside].sum() * data.shape[2]) // 16)
         worst = rest[np.argsort(-misfit)[: max(1, min(len(chosen) // 2, len(rest) // 3, spare))]]
         if misfit.max() <= accuracy or counts[rest].sum() - counts[worst].sum() < 2:
-            return _sound(chain([form], map(damped, _DAMPINGS[1:])), inside, snapshots)
+            return _sound(chain([form], map(damped, _DAMPINGS[1:])), inside, snapshots, accuracy)
         chosen += worst.tolist()

@@ -29,7 +29,7 @@ class Surprise:
     error: float
 
 
-def surprise(old: Fit, new: Fit, band: Band, s: Array) -> Surprise:
+def surprise(old: Fit, new: Fit, band: Band, s: Array, *, uses_state: bool) -> Surprise:
     """Compare the fit to the solves at s with the one that lacked the last of them."""
     band = band.offset_for(new.modes.poles)
     positions, weights = band.quadrature(np.concatenate([old.modes.poles, new.modes.poles]), panels=12)
@@ -40,6 +40,8 @@ def surprise(old: Fit, new: Fit, band: Band, s: Array) -> Surprise:
     missed = float(sizes(old(s[-1:]) - latest)[0] / max(norm, sizes(latest)[0]))
     narrowest = band.clearance(new.modes.poles)[new.response.contributions(band) > 0.01 * norm].min(initial=1)
     tail = float(np.clip(np.sqrt(3 * len(s) * narrowest), _FAINTEST_TAIL, 1))
+    if uses_state:  # which shows unseen poles to the indicator; and a miss at a known peak is part of the change
+        tail = max(tail, 0.2) * max(sizes(latest)[0] / norm, 1)
     return Surprise(change, missed, max(change, missed / tail))
 
 
@@ -54,7 +56,7 @@ def jitter(fit: Fit, data: Snapshots, band: Band) -> float:
 
 def _local_width(positions: Array, poles: Array, band: Band) -> Array:
     """The length over which the response changes, at each position."""
-    return np.abs(positions[:, None] - band.position(poles)).min(axis=1, initial=0.1)
+    return np.asarray(np.abs(positions[:, None] - band.position(poles)).min(axis=1, initial=0.1))
 
 
 def _candidates(poles: Array, band: Band, taken: Array) -> tuple[Array, Array]:
@@ -119,5 +121,5 @@ def beside(fit: Fit, band: Band, s: Array) -> complex:
     """A point so close to the last solve that only noise can make the fit miss it."""
     band = band.offset_for(fit.modes.poles)
     taken = band.position(s).real
-    room = min(_local_width(taken[-1:], fit.modes.poles, band)[0], np.abs(taken[:-1] - taken[-1]).min())
-    return complex(band.line(taken[-1] + max(0.02 * room, 1e-10) * (1 if taken[-1] < 0.5 else -1)))
+    room = min(3 * band.clearance(fit.modes.poles).min(initial=0.03), np.abs(taken[:-1] - taken[-1]).min())
+    return complex(band.line(taken[-1] + max(0.01 * room, 1e-10) * (1 if taken[-1] < 0.5 else -1)))

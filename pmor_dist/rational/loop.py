@@ -5,16 +5,17 @@ say what it is. So Loewner fits run beside it, one with the state and one withou
 the output. The one that predicted the last solves best leads.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.compression import LARGE_OUTPUT, ColumnBasis
-from pmor_dist.rational.fitting import Fit, Snapshots, adaptive_fit, anchor_of, minimal_fit
-from pmor_dist.rational.look_ahead import Surprise, beside, jitter, least_determined, most_doubtful, surprise
+from pmor_dist.rational.contender import Contender
+from pmor_dist.rational.fitting import Snapshots, adaptive_fit, anchor_of
+from pmor_dist.rational.look_ahead import beside, jitter, least_determined, most_doubtful
 from pmor_dist.rational.pole_residue import relative_error
 from pmor_dist.rational.sample import Oracle, Sample, Snapshot
 from pmor_dist.rational.summary import sample_of
@@ -25,56 +26,7 @@ NOISE_FLOOR = "the solver's noise floor was reached"
 EXHAUSTED = f"the limit of {MOST_SOLVES} solves at one point was reached"
 
 _FIRST_POSITIONS = (0.52, 0.996, 0.01)
-_LOEWNER_ACCURACY = 0.02
 _OUTPUT_ALONE_FROM = 14
-_EARLIER_SLACK = 10
-"""Fits converge faster than linearly, so the first of the two look-aheads may miss by this multiple."""
-
-
-@dataclass(eq=False)
-class _Contender:
-    """One kind of fit: its last two instances, and how each instance fared against the next solve."""
-
-    minimal: bool
-    uses_state: bool
-    fits: list[Fit] = field(default_factory=list)
-    surprises: list[Surprise] = field(default_factory=list)
-
-    def catch_up(self, data: Snapshots, band: Band, accuracy: float, no_tests: Collection[int]) -> None:
-        """Fit all the data. The last two new solves count as look-aheads, unless they are in `no_tests`."""
-        self.fits = [fit.seeing(data.outputs[: len(fit.outputs)]) for fit in self.fits]
-        data = data if self.uses_state else replace(data, states=None)
-        done = len(self.fits[-1].outputs) if self.fits else 2
-        for count in range(max(done + 1, len(data.s) - 2), len(data.s) + 1):
-            part = data if count == len(data.s) else data.first(count)
-            support = self.fits[-1].chosen.tolist() if self.fits else []
-            fit = minimal_fit(part) if self.minimal else adaptive_fit(part, support, accuracy)
-            if self.fits and count == len(self.fits[-1].outputs) + 1 and count - 1 not in no_tests:
-                self.surprises.append(surprise(self.fits[-1], fit, band, part.s))
-            self.fits = [*self.fits[-1:], fit]
-
-    def error(self, back: int = 1) -> float:
-        return self.surprises[-back].error if len(self.surprises) >= back else np.inf
-
-    def passed(self, tolerance: float) -> bool:
-        return self.error() <= tolerance and self.error(2) <= _EARLIER_SLACK * tolerance
-
-    def closing_in(self, tolerance: float) -> bool:
-        return self.passed(tolerance) or self.error() <= min(_EARLIER_SLACK * tolerance, self.error(2) / 3)
-
-    def spinning(self, tolerance: float) -> bool:
-        """Whether many solves in a row were predicted, so that only round-off keeps the fits from agreeing."""
-        recent = self.surprises[-8:]
-        return len(recent) == 8 and all(step.miss < 0.02 * tolerance for step in recent) and not self.passed(tolerance)
-
-    def stalled(self, tolerance: float) -> bool:
-        """Whether the last few solves brought nothing, though the fit is roughly right."""
-        misses = [step.miss for step in self.surprises]
-        return (
-            len(misses) >= 5
-            and 0.02 * tolerance < max(misses[-4:]) < 0.2
-            and np.median(misses[-3:]) > 0.3 * min(misses[:-3])
-        )
 
 
 class _Gathered:
@@ -116,64 +68,78 @@ def frequency_loop(
 
     `start` lists solves that are likely to be needed anyway. Solves that the oracle already holds replace as many.
     """
+    gathered, least = _first_solves(oracle, band, real, start)
+    has_state = gathered.snapshots().states is not None
+    kinds = [(True, True), (False, True), (False, False)] if has_state else [(False, False)]
+    contenders = [Contender(band, tolerance, minimal, uses_state) for minimal, uses_state in kinds]
+    widest_allowed = _widest_blind_spot(band) * (2 if has_state else 1)
+    best, noise_tests = contenders[0], list[int]()
+    while True:
+        data, count = gathered.snapshots(), len(gathered)
+        best = _leader(contenders, best, data, noise_tests)
+        fit, (middle, gap) = best.fits[-1], _widest_gap(band, data.s)
+        if best.passed and count >= least and gap <= widest_allowed:
+            return sample_of(best.fits[0], fit, data, band, best.surprises[-1].change, CONVERGED, gathered.basis)
+        if count >= MOST_SOLVES or (best.spinning and not best.passed):
+            error, reason = (
+                max(x.change for x in best.surprises[-3:]),
+                EXHAUSTED if count >= MOST_SOLVES else NOISE_FLOOR,
+            )
+            return sample_of(best.fits[0], fit, data, band, error, reason, gathered.basis)
+        if best.stalled and all(count >= earlier + max(4, earlier // 3) for earlier in noise_tests):
+            if (noise := _noise(oracle, gathered, best)) is not None:
+                return _above_noise(best, gathered, noise)
+            noise_tests += range(count, len(gathered))
+        elif gap <= widest_allowed or not best.closing_in:
+            choose = most_doubtful if best.uses_state else least_determined
+            gathered.add(oracle.solve([choose(fit, band, data.s)]))
+        if len(gathered) == count:
+            gathered.add(oracle.solve([complex(band.offset_for(fit.modes.poles).line(middle))]))
+
+
+def _first_solves(oracle: Oracle, band: Band, real: bool, start: Sequence[complex]) -> tuple[_Gathered, int]:
+    """The snapshots to begin with, and the least number with which the loop may end."""
     gathered = _Gathered(band, real)
     gathered.add(oracle.inherited)
     wanted = list(start) if len(start) >= 3 else band.line(np.array(_FIRST_POSITIONS)).tolist()
     first = [s for s in wanted if not gathered.holds(s)][: max(len(wanted) - len(gathered), 0)]
     gathered.add(oracle.solve(first) if first else [])
-    # Solves that were chosen for another point are no hard test, so one look-ahead at least is this loop's own.
-    least = len(gathered) + bool(first)
+    # Solves made for a check or for another band may leave an end of this one unseen.
+    taken = band.position(gathered.snapshots().s).real
+    ends = [end for end in _FIRST_POSITIONS[1:] if np.abs(taken - end).min() > 0.02]
+    gathered.add(oracle.solve(band.line(np.array(ends)).tolist()) if ends else [])
     while len(gathered) < 3:
         gathered.add(oracle.solve([complex(band.line(_widest_gap(band, gathered.snapshots().s)[0]))]))
-    has_state = gathered.snapshots().states is not None
-    contenders = [_Contender(True, True), _Contender(False, True)] if has_state else []
-    contenders.append(_Contender(False, False))
-    widest_allowed = _widest_blind_spot(band) * (2 if has_state else 1)
-
-    noise_tests: list[int] = []
-    while True:
-        data, current = gathered.snapshots(), []
-        for contender in contenders:
-            if current and not contender.uses_state and len(gathered) < _OUTPUT_ALONE_FROM:
-                break
-            contender.catch_up(data, band, _LOEWNER_ACCURACY * tolerance, noise_tests)
-            current.append(contender)
-            if contender.closing_in(tolerance):
-                break
-        passed = [contender for contender in current if contender.passed(tolerance)]
-        best = min(passed or current, key=_Contender.error)
-        middle, gap = _widest_gap(band, data.s)
-        if passed and len(gathered) >= least and gap <= widest_allowed:
-            return sample_of(*best.fits, data, band, best.surprises[-1].change, CONVERGED, gathered.basis)
-        if len(gathered) >= MOST_SOLVES or best.spinning(tolerance):
-            error = max(step.change for step in best.surprises[-3:])
-            return sample_of(
-                *best.fits,
-                data,
-                band,
-                error,
-                EXHAUSTED if len(gathered) >= MOST_SOLVES else NOISE_FLOOR,
-                gathered.basis,
-            )
-        if len(gathered) >= 12:
-            contenders = [other for other in contenders if other not in current or not _outclassed(other, best)]
-        before, fit = len(gathered), best.fits[-1]
-        if best.stalled(tolerance) and all(before >= earlier + max(4, earlier // 3) for earlier in noise_tests):
-            noise_tests.append(before)
-            gathered.add(oracle.solve([beside(fit, band, data.s)]))
-            data, usual = gathered.snapshots(), float(np.median([step.miss for step in best.surprises[-3:]]))
-            if (noise := jitter(fit.seeing(data.outputs[:before]), data, band)) > 0.15 * usual:
-                return _above_noise(best, data, band, max(usual, noise), gathered.basis)
-        elif gap <= widest_allowed or not best.closing_in(tolerance):
-            choose = most_doubtful if best.uses_state else least_determined
-            gathered.add(oracle.solve([choose(fit, band, data.s)]))
-        if len(gathered) == before:
-            gathered.add(oracle.solve([complex(band.offset_for(fit.modes.poles).line(middle))]))
+    # Solves that were chosen for another point are no hard test, so one look-ahead at least is this loop's own.
+    return gathered, len(gathered) + bool(first or ends)
 
 
-def _outclassed(contender: _Contender, best: _Contender) -> bool:
-    """The fit to the output alone is never dropped: it suits every model."""
-    return contender.uses_state and all(contender.error(back) > 30 * best.error(back) for back in (1, 2))
+def _leader(contenders: Sequence[Contender], best: Contender, data: Snapshots, no_tests: Sequence[int]) -> Contender:
+    """Bring the contenders up to date in turn, until one is about to pass. The `best` so far comes first."""
+    current: list[Contender] = []
+    for contender in sorted(contenders, key=lambda other: other is not best):
+        too_early = not contender.uses_state and len(data.s) < _OUTPUT_ALONE_FROM
+        if current and (too_early or (contender.fits and contender.resting(len(data.s), best))):
+            continue
+        contender.catch_up(data, no_tests)
+        current.append(contender)
+        if contender.closing_in:
+            break
+    return min(current, key=lambda contender: (not contender.passed, contender.error()))
+
+
+def _noise(oracle: Oracle, gathered: _Gathered, best: Contender) -> float | None:
+    """The solver's noise, if solves right beside the last one are missed as much as the last few were.
+
+    The second is closer still, in case the first lay on the flank of an unseen peak.
+    """
+    fit, noise = best.fits[-1], float(np.median([step.miss for step in best.surprises[-3:]]))
+    for _ in range(2):
+        gathered.add(oracle.solve([beside(fit, best.band, gathered.snapshots().s)]))
+        data = gathered.snapshots()
+        if (found := jitter(fit.seeing(data.outputs[: len(fit.outputs)]), data, best.band)) < 0.1 * noise:
+            return None
+    return max(noise, found)
 
 
 def _widest_blind_spot(band: Band) -> float:
@@ -188,11 +154,13 @@ def _widest_gap(band: Band, s: Array) -> tuple[float, float]:
     return float(edges[widest : widest + 2].mean()), float(edges[widest + 1] - edges[widest])
 
 
-def _above_noise(best: _Contender, data: Snapshots, band: Band, noise: float, basis: ColumnBasis | None) -> Sample:
+def _above_noise(best: Contender, gathered: _Gathered, noise: float) -> Sample:
     """Fit again with no more poles than the noise supports, unless that leads away from the fit so far."""
-    used, last = data if best.uses_state else replace(data, states=None), best.fits[-1]
-    fit = adaptive_fit(used, [], 3 * noise)
-    rival = adaptive_fit(used.first(len(data.s) - 1), [int(np.argmin(np.abs(data.s[:-1] - data.anchor)))], 3 * noise)
-    if relative_error(fit.response, last.seeing(data.outputs).response, band.offset_for(fit.modes.poles)) > 30 * noise:
-        rival, fit = (own.seeing(data.outputs) for own in best.fits)
-    return sample_of(rival, fit, data, band, noise, NOISE_FLOOR, basis)
+    data, band = gathered.snapshots(), best.band
+    so_far = [fit.seeing(data.outputs) for fit in best.fits]
+    fit = adaptive_fit(best.seen(data), [], 3 * noise)
+    nearest = int(np.argmin(np.abs(data.s[:-1] - data.anchor)))
+    rival = adaptive_fit(best.seen(data).first(len(data.s) - 1), [nearest], 3 * noise)
+    if relative_error(fit.response, so_far[-1].response, band.offset_for(fit.modes.poles)) > 30 * noise:
+        rival, fit = so_far
+    return sample_of(rival, fit, data, band, noise, NOISE_FLOOR, gathered.basis)

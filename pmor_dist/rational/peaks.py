@@ -13,7 +13,7 @@ _SMOOTH_WIDTH = 0.1
 
 def distance_to_line(band: Band, poles: Array) -> Array:
     """How far each pole is from the band's line, in s."""
-    return np.abs(poles - band.line(np.clip(band.position(poles).real, 0, 1)))
+    return np.asarray(np.abs(poles - band.line(np.clip(band.position(poles).real, 0, 1))))
 
 
 def is_sharp(band: Band, poles: Array, width: float) -> Array:
@@ -25,7 +25,7 @@ def is_sharp(band: Band, poles: Array, width: float) -> Array:
 def _gram(first: Array, second: Array) -> Array:
     """The integrals of conj(1 / (t − a)) / (t − b) over [0, 1], for all a in `first` and b in `second` (..., k)."""
     a, b = first.conj()[..., :, None], second[..., None, :]
-    return (np.log((a - 1) / a) - np.log((b - 1) / b)) / (a - b)
+    return np.asarray((np.log((a - 1) / a) - np.log((b - 1) / b)) / (a - b))
 
 
 def peak_gram(band: Band, poles: Array) -> Array:
@@ -43,7 +43,7 @@ def peak_gram(band: Band, poles: Array) -> Array:
     far = near + 1j * side * _SMOOTH_WIDTH
     mixed = _gram(near, far)
     gram = _gram(near, near) + _gram(far, far) - mixed - mixed.conj().swapaxes(-1, -2)
-    return gram / (stretch.conj()[..., :, None] * stretch[..., None, :])
+    return np.asarray(gram / (stretch.conj()[..., :, None] * stretch[..., None, :]))
 
 
 def peak_sizes(band: Band, poles: Array) -> Array:
@@ -57,4 +57,4 @@ def peak_norms(band: Band, poles: Array, residues: Array) -> Array:
     gram = peak_gram(band, poles)
     # Near a multiple pole huge terms cancel, and what their round-off leaves is no part of the norm.
     round_off = 1e-14 * (np.abs(np.diagonal(gram, axis1=1, axis2=2)) * (np.abs(flat) ** 2).sum(axis=2)).sum(axis=1)
-    return np.sqrt(np.maximum((flat.conj() * (gram @ flat)).sum(axis=(1, 2)).real - round_off, 0))
+    return np.asarray(np.sqrt(np.maximum((flat.conj() * (gram @ flat)).sum(axis=(1, 2)).real - round_off, 0)))

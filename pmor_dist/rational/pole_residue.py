@@ -13,7 +13,7 @@ def partial_fractions(s: Array, poles: Array, terms: int, centre: complex, radiu
     """The functions 1/(s − λ), then `terms` Legendre polynomials of (s − centre)/radius: (len(s), poles + terms)."""
     fractions = 1 / (s[:, None] - poles)
     if terms == 0:
-        return fractions
+        return np.asarray(fractions)
     return np.hstack([fractions, np.polynomial.legendre.legvander((s - centre) / radius, terms - 1)])
 
 
@@ -56,7 +56,7 @@ class PoleResidue:
 
 def sizes(values: Array) -> Array:
     """The Frobenius norm of each of the values (n, ...)."""
-    return np.sqrt((values.real**2 + values.imag**2).sum(axis=tuple(range(1, values.ndim))))
+    return np.asarray(np.sqrt((values.real**2 + values.imag**2).sum(axis=tuple(range(1, values.ndim)))))
 
 
 def l2_norm(values: Array, weights: Array) -> float:

@@ -46,7 +46,7 @@ class _Sweep:
     def misses(self, fit: PoleResidue) -> Array:
         """Each reading's part of the relative error."""
         norm = np.linalg.norm(self.nodes.roots * sizes(self.values)) or 1
-        return self.nodes.roots * sizes(fit(self.nodes.s) - self.values) / norm
+        return np.asarray(self.nodes.roots * sizes(fit(self.nodes.s) - self.values) / norm)
 
     def with_more(self, poles: Array, count: int) -> Array:
         """The poles and some more, where the fit is worst."""

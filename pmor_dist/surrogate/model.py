@@ -72,7 +72,7 @@ class Surrogate:
         # Kernel sums carry round-off near 1e-10, which a wider step with a fourth-order stencil keeps out.
         near, far = (part(s, u + k * moves) - part(s, u - k * moves) for k in (1, 2))
         stretch = np.diag(self.box.from_cube(u + moves) - self.box.from_cube(u - moves))
-        return (8 * near - far) / (6 * stretch[:, None, None, None])
+        return np.asarray((8 * near - far) / (6 * stretch[:, None, None, None]))
 
     def at(self, parameters: Parameters = None) -> PoleResidue:
         """The whole response at one point as a function of s, the remainder included."""

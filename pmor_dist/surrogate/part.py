@@ -33,7 +33,7 @@ class Part:
         return outputs if self.output_basis is None else len(self.output_basis), inputs
 
     def _local(self, u: Array) -> Array:
-        return (2 * u - (self.low + self.high)) / (self.high - self.low)
+        return np.asarray((2 * u - (self.low + self.high)) / (self.high - self.low))
 
     def lift(self, values: Array) -> Array:
         """Values (..., r, inputs) in the terms' coordinates, as outputs."""
@@ -43,12 +43,7 @@ class Part:
         """The resonances at the points u (n, d): poles (n, k) and residues (n, k, r, inputs), not yet lifted."""
         shape = self.remainder.coefficients.coefficients.shape[-2:]
         local = self._local(u)
-        found = [(np.zeros((len(u), 0), complex), np.zeros((len(u), 0, *shape), complex))]
-        found += [term(local) for term in self.resonances]
-        poles, residues = (np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True))
-        if self.stable:
-            poles = -np.abs(poles.real) + 1j * poles.imag
-        return poles, residues
+        return joined_resonances([term(local) for term in self.resonances], len(u), shape, stable=self.stable)
 
     def _smooth_coefficients(self, u: Array) -> Array:
         local = self._local(u)
@@ -81,9 +76,18 @@ class Part:
         return self.lift(values.reshape(n, len(s), *shape))
 
 
+def joined_resonances(
+    found: Sequence[tuple[Array, Array]], count: int, shape: Sequence[int], *, stable: bool
+) -> tuple[Array, Array]:
+    """The poles and residues of some terms at `count` points, as one. With `stable`, unstable poles are mirrored."""
+    found = [(np.zeros((count, 0), complex), np.zeros((count, 0, *shape), complex)), *found]
+    poles, residues = (np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True))
+    return -np.abs(poles.real) + 1j * poles.imag if stable else poles, residues
+
+
 def owners_of(parts: Sequence[Part], u: Array) -> Array:
     """For each point (n, d), the number of the part that holds it or lies nearest."""
-    return np.argmin([np.abs(u - np.clip(u, part.low, part.high)).sum(axis=1) for part in parts], axis=0)
+    return np.asarray(np.argmin([np.abs(u - np.clip(u, part.low, part.high)).sum(axis=1) for part in parts], axis=0))
 
 
 def part_at(parts: Sequence[Part], u: Array) -> Part:

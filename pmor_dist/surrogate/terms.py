@@ -42,7 +42,7 @@ class Chart:
     def poles(self, z: Array) -> Array:
         value = z * self.radius + self.centre
         if self.power == 0:
-            return self.unit * np.exp(np.clip(value.real, -100, 100) + 1j * value.imag)
+            return np.asarray(self.unit * np.exp(np.clip(value.real, -100, 100) + 1j * value.imag))
         return self.unit * (value if self.power == 1 else (value + 1e-100) ** (1 / self.power))
 
 

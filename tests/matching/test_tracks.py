@@ -1,7 +1,7 @@
 import numpy as np
 
 from pmor_dist.matching.modes import Modes
-from pmor_dist.matching.tracks import Tracks
+from pmor_dist.matching.tracks import Tracker
 from pmor_dist.rational.band import Band
 
 
@@ -12,7 +12,7 @@ def labels_of(frequencies, shapes=None):
         k = len(own)
         looks = np.zeros((k, 0)) if shapes is None else np.eye(4)[shapes[index]]
         modes.append(Modes(1j * np.array(own) - 0.01, np.ones((k, 1, 1)), np.zeros(k), np.ones(k), looks, looks[:, :1]))
-    tracks = Tracks(Band(0, 1), 1)
+    tracks = Tracker(Band(0, 1), 1)
     tracks.extend(np.linspace(-1, 1, len(modes))[:, None], modes)
     tracks.revise()
     return [labels.tolist() for labels in tracks.labels]

@@ -37,7 +37,7 @@ class Agenda:
 
         A sweep may have stopped by luck, and no number of samples around it would mend that.
         """
-        learner, jobs = self._learner, []
+        learner, jobs = self._learner, list[Sweep]()
         cells = np.argsort(-learner.suspects, kind="stable")[:2]
         new = learner.band.line((cells + 0.71) / len(learner.suspects)).tolist()
         for index in np.argsort(-learner.errors, kind="stable"):

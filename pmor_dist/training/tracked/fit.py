@@ -1,6 +1,6 @@
 """The surrogate that a given structure makes of the samples, and its held-out errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from pmor_dist.matching.matched import Matched
 from pmor_dist.matching.partition import Group, best_partition
 from pmor_dist.rational.peaks import RESONANCE_WIDTH, distance_to_line, is_sharp
 from pmor_dist.rational.pole_residue import PoleResidue, sizes
-from pmor_dist.surrogate.part import Part
+from pmor_dist.surrogate.part import Part, joined_resonances
 from pmor_dist.training.tracked.remainder import FittedRemainder, expand, interpolate
 
 _NARROWEST_UNTRACKED = 5e-4
@@ -30,7 +30,7 @@ class Structure:
 
 
 @dataclass(frozen=True)
-class Fit:
+class RegionFit:
     """A part of a surrogate on its own cube, and its error at each sample (n,) when that is left out.
 
     `spectrum` says how those errors spread over equal cells of the band, and `kernel` how the larger share of them
@@ -63,7 +63,8 @@ class Evidence:
     def sharp_tracks(self, width: float) -> list[int]:
         """The tracks that make a peak worth the trouble, at one sample at least."""
         setting, modes = self.matched.setting, self.matched.modes
-        peaked = is_sharp(setting.band, modes.poles, width) & (modes.shares > _WORTH_TRACKING * setting.tolerance)
+        least = _WORTH_TRACKING * setting.tolerance if len(self.fits) > 1 else 0
+        peaked = is_sharp(setting.band, modes.poles, width) & (modes.shares > least)
         return sorted(set(self.matched.labels[peaked].tolist()))
 
     @property
@@ -77,49 +78,50 @@ class Evidence:
         return setting.band.oscillatory and not unstable.any()
 
 
-def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder | None = None) -> Fit:
-    """The fit with a given structure."""
-    matched, design = evidence.matched, evidence.design
-    setting, (n, d) = matched.setting, design.points.shape
+def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder | None = None) -> RegionFit:
+    """The fit with a given structure, which gains blocks for any tracks that have appeared since it was found."""
+    matched, design, stable = evidence.matched, evidence.design, evidence.stable
+    setting, d = matched.setting, design.points.shape[1]
     menu = Menu.of(design, structure.kernels)
-    grouped = {track for group in structure.groups for track in group.tracks}
-    if structure.kernels and (born := [x for x in evidence.sharp_tracks(structure.width) if x not in grouped]):
-        structure = replace(
-            structure, groups=structure.groups + tuple(pair[0] for pair in best_partition(matched, born, menu))
-        )
-    blocks = tuple(block for group in structure.groups if (block := group.fit(matched, menu)) is not None)
-    stable, shape = evidence.stable, evidence.fits[0].shape
+    pairs = [(group, block) for group in structure.groups if (block := group.fit(matched, menu)) is not None]
+    grouped = {track for group, _ in pairs for track in group.tracks}
+    if structure.kernels and (born := sorted(set(evidence.sharp_tracks(structure.width)) - grouped)):
+        pairs += best_partition(matched, born, menu)
+    structure, blocks = replace(structure, groups=tuple(group for group, _ in pairs)), [block for _, block in pairs]
 
-    def joined(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-        parts = [(np.zeros((n, 0), complex), np.zeros((n, 0, *shape), complex)), *parts]
-        poles, residues = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
-        return -np.abs(poles.real) + 1j * poles.imag if stable else poles, residues
+    def resonances(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        return joined_resonances(parts, len(design.points), evidence.fits[0].shape, stable=stable)
 
-    poles, residues = joined([fitted.block(design.points) for fitted in blocks])
+    poles, residues = resonances([fitted.block(design.points) for fitted in blocks])
     rests = [_plus(fit, poles[k], -residues[k]) for k, fit in enumerate(evidence.fits)]
-    narrowest = max(structure.width / 4, _NARROWEST_UNTRACKED)
-    options = {"narrowest": narrowest, "tolerance": setting.tolerance, "real": setting.real}
-    expansion = expand(rests, setting.norms, setting.band, stable=stable, **options)
-    if stable and expansion.missed > 0.2 * setting.tolerance:
-        # Not every unstable pole makes a peak.
-        free = expand(rests, setting.norms, setting.band, stable=False, **options)
+    narrowest = max(min(structure.width, RESONANCE_WIDTH) / 4, _NARROWEST_UNTRACKED)
+    expansion = expand(rests, setting, narrowest, stable=stable)
+    if stable and expansion.missed > 0.2 * setting.tolerance:  # not every unstable pole makes a peak
+        free = expand(rests, setting, narrowest, stable=False)
         expansion = free if free.missed < 0.3 * expansion.missed else expansion
     smooth = interpolate(expansion, setting.norms, design, earlier)
-    guessed = joined([fitted.held_out for fitted in blocks])
-    errors, spectrum = np.zeros(n), np.zeros(_CELLS)
-    for k, fit in enumerate(evidence.fits):
-        guess = _plus(smooth.remainder.expand(smooth.held_out[k]), guessed[0][k], guessed[1][k])
-        positions, weights = setting.band.quadrature(np.r_[guess.poles, fit.poles], panels=12)
-        s = setting.band.line(positions)
-        squares = np.nan_to_num(weights * (sizes(guess(s) - fit(s)) / setting.norms[k]) ** 2, nan=1)
-        errors[k] = np.sqrt(squares.sum())
-        # Each sample counts by its error rather than its square, or the worst one would be all that is seen.
-        spectrum += np.bincount((positions * _CELLS).astype(int), squares, _CELLS) / (errors[k] or 1)
-    peaks_lead = np.linalg.norm([b.errors.mean() for b in blocks]) > 0.4 * errors.mean()
+
+    held_out = zip(smooth.held_out, *resonances([fitted.held_out for fitted in blocks]), strict=True)
+    errors, spectrum = _errors((_plus(smooth.remainder.expand(own), *peaks) for own, *peaks in held_out), evidence)
+    peaks_lead = np.linalg.norm([fitted.errors.mean() for fitted in blocks]) > 0.4 * errors.mean()
     kernel = structure.kernels[0] if peaks_lead else smooth.kernel
     terms = tuple(fitted.block for fitted in blocks)
     part = Part(-np.ones(d), np.ones(d), terms, smooth.remainder, smooth.log_scale, stable=stable)
-    return Fit(part, errors, spectrum, expansion.missed, kernel, poles, structure, smooth)
+    return RegionFit(part, errors, spectrum, expansion.missed, kernel, poles, structure, smooth)
+
+
+def _errors(guesses: Iterable[PoleResidue], evidence: Evidence) -> tuple[Array, Array]:
+    """The relative error of a guess at each sample, and how these errors spread over the band."""
+    setting = evidence.matched.setting
+    errors, spectrum = [], np.zeros(_CELLS)
+    for guess, fit, norm in zip(guesses, evidence.fits, setting.norms, strict=True):
+        positions, weights = setting.band.quadrature(np.r_[guess.poles, fit.poles], panels=12)
+        s = setting.band.line(positions)
+        squares = np.nan_to_num(weights * (sizes(guess(s) - fit(s)) / norm) ** 2, nan=1)
+        errors.append(np.sqrt(squares.sum()))
+        # Each sample counts by its error rather than its square, or the worst one would be all that is seen.
+        spectrum += np.bincount((positions * _CELLS).astype(int), squares, _CELLS) / (errors[-1] or 1)
+    return np.array(errors), spectrum
 
 
 def _plus(function: PoleResidue, poles: Array, residues: Array) -> PoleResidue:

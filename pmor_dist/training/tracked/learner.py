@@ -17,7 +17,7 @@ from pmor_dist.rational.pole_residue import PoleResidue, relative_error, sizes
 from pmor_dist.rational.sample import Sample
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Record, Traits
-from pmor_dist.training.tracked.fit import Fit
+from pmor_dist.training.tracked.fit import RegionFit
 from pmor_dist.training.tracked.region import Region
 
 
@@ -30,7 +30,7 @@ class Learner:
         self.samples: list[Sample] = []
         self.cube = np.zeros((0, box.dimension))
         self.regions = [Region(-np.ones(box.dimension), np.ones(box.dimension))]
-        self.fits: list[Fit] = []
+        self.fits: list[RegionFit] = []
         self._given_band = band
         self._basis: ColumnBasis | None = None
         self._modes: list[Modes] = []
@@ -82,7 +82,7 @@ class Learner:
     @property
     def suspects(self) -> Array:
         """How those errors spread over equal cells of the band."""
-        return np.sum([fit.spectrum for fit in self.fits], axis=0)
+        return np.asarray(np.sum([fit.spectrum for fit in self.fits], axis=0))
 
     def _by_sample(self, tables: Sequence[Array]) -> Array:
         """Each region's table (members, k) as one, padded with NaN. A sample's own region has the last word."""

@@ -13,7 +13,7 @@ from pmor_dist.interpolation.kernels import Kernel
 from pmor_dist.interpolation.scattered import scattered_points
 from pmor_dist.interpolation.smoother import Design, Smoother
 from pmor_dist.interpolation.sparse_grid import Node, forward_points
-from pmor_dist.training.tracked.fit import Fit
+from pmor_dist.training.tracked.fit import RegionFit
 from pmor_dist.training.tracked.learner import Learner
 from pmor_dist.training.tracked.region import Region
 
@@ -117,7 +117,7 @@ class _View:
     def __init__(
         self,
         region: Region,
-        fit: Fit,
+        fit: RegionFit,
         cube: Array,
         failed: Sequence[Node],
         taken: Collection[Node],
@@ -162,7 +162,7 @@ class _View:
 
     @property
     def errors(self) -> Array:
-        return np.sqrt(self.levels * self._variance)
+        return np.asarray(np.sqrt(self.levels * self._variance))
 
     def best(self) -> tuple[float, Node]:
         """The best candidate and its gain, which is negative if none is left."""
@@ -189,4 +189,4 @@ def _promising(u: Array, solved: Array, failed: Array) -> Array:
     """Which of the points u are not amid failures: the two tried points nearest to them have not both failed."""
     if len(failed) < 2:
         return np.ones(len(u), bool)
-    return np.partition(cdist(u, failed), 1, axis=1)[:, 1] >= cdist(u, solved).min(axis=1)
+    return np.asarray(np.partition(cdist(u, failed), 1, axis=1)[:, 1] >= cdist(u, solved).min(axis=1))

@@ -10,6 +10,7 @@ from pmor_dist.interpolation.interpolant import Interpolant
 from pmor_dist.interpolation.kernels import Kernel
 from pmor_dist.interpolation.smoother import Design, Smoother, typical
 from pmor_dist.interpolation.tuning import tuned_kernels
+from pmor_dist.matching.matched import Setting
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.common_poles import Nodes, chosen_poles, orthonormal_functions, ring_of_poles
 from pmor_dist.rational.peaks import is_sharp
@@ -34,19 +35,12 @@ class Expansion:
     missed: float
 
 
-def expand(
-    rests: Sequence[PoleResidue],
-    norms: Array,
-    band: Band,
-    *,
-    narrowest: float,
-    tolerance: float,
-    real: bool,
-    stable: bool,
-) -> Expansion:
-    """Expand the rests, to an accuracy that is relative to `norms`, with no peak narrower than `narrowest`."""
+def expand(rests: Sequence[PoleResidue], setting: Setting, narrowest: float, *, stable: bool) -> Expansion:
+    """Expand the rests, to an accuracy relative to the whole responses, with no peak narrower than `narrowest`."""
+    band, norms, tolerance, real = setting.band, setting.norms, setting.tolerance, setting.real
     chosen = np.unique(np.linspace(0, len(rests) - 1, 48).astype(int))
-    candidates = _candidates([rests[k] for k in chosen], norms[chosen], band, narrowest, tolerance, real, stable)
+    own = [rests[k].poles[rests[k].contributions(band) > 3e-3 * tolerance * norms[k]] for k in chosen]
+    candidates = _candidates(np.concatenate(own), band, narrowest, real, stable)
     nodes = Nodes.resolving(band, candidates, real=real)
     rng, data = np.random.default_rng(0), []
     each = max(2, _MOST_COLUMNS // len(chosen))
@@ -69,16 +63,8 @@ def expand(
     return Expansion(poles, mixing @ turn, stacked, float(np.mean(missed)))
 
 
-def _candidates(
-    rests: Sequence[PoleResidue], norms: Array, band: Band, narrowest: float, tolerance: float, real: bool, stable: bool
-) -> Array:
-    """The poles that matter in the rests themselves, and others all around the band."""
-    own = np.concatenate(
-        [
-            rest.poles[rest.contributions(band) > 3e-3 * tolerance * norm]
-            for rest, norm in zip(rests, norms, strict=True)
-        ]
-    )
+def _candidates(own: Array, band: Band, narrowest: float, real: bool, stable: bool) -> Array:
+    """Those of the rests' own poles that may serve, and others all around the band."""
 
     def usable(poles: Array) -> Array:
         if real:
@@ -92,7 +78,7 @@ def _candidates(
     own, ring = usable(own), usable(ring_of_poles(band))
     if len(own) > _MOST_CANDIDATES:
         own = np.random.default_rng(0).choice(own, _MOST_CANDIDATES, replace=False)
-    return np.r_[own, ring[band.clearance(ring) > 0.04]]
+    return np.asarray(np.r_[own, ring[band.clearance(ring) > 0.04]])
 
 
 @dataclass(frozen=True)

@@ -11,18 +11,26 @@ from pmor_dist.interpolation.tuning import rescaled, tuned_kernels
 from pmor_dist.matching.matched import Matched
 from pmor_dist.matching.partition import best_partition
 from pmor_dist.rational.peaks import RESONANCE_WIDTH, distance_to_line
-from pmor_dist.training.tracked.fit import Evidence, Fit, Structure, fit_like
+from pmor_dist.training.tracked.fit import Evidence, RegionFit, Structure, fit_like
 
 _WIDTHS = (RESONANCE_WIDTH, 0.02, 0)
 """Peaks narrower than one of these shares of the band are tracked. With none, the response itself is interpolated."""
 
 _FEWER_POLES_MUST_GAIN = 0.7
 _SAMPLES_FOR_SEARCH = 90
+_SMALL_SYSTEM = 3
 
 
-def best_fit(evidence: Evidence) -> Fit:
-    tracked = evidence.sharp_tracks(_WIDTHS[0])
-    best, tried = fit_like(evidence, _structure(evidence, tracked, _WIDTHS[0])), tracked
+def best_fit(evidence: Evidence) -> RegionFit:
+    matched = evidence.matched
+    alone = len(matched.setting.points) == 1
+    widest = 1 if alone else _WIDTHS[0]  # with one sample nothing is interpolated, so no peak is too wide
+    tracked = evidence.sharp_tracks(widest)
+    if not tracked and np.ptp(matched.counts) == 0 and matched.counts[0] <= _SMALL_SYSTEM:
+        tracked = sorted(set(matched.labels.tolist()))
+    best, tried = fit_like(evidence, _structure(evidence, tracked, widest)), tracked
+    if alone:
+        return best
     for width in _WIDTHS[1:]:
         tracks = evidence.sharp_tracks(width)
         if tracks == tried or best.score < 0.03 * evidence.matched.setting.tolerance:
@@ -38,7 +46,7 @@ def _worth_dropping(matched: Matched, tracks: Sequence[int], width: float, error
 
     A peak that moves by several widths from sample to sample cannot be interpolated as it stands.
     """
-    if np.abs(matched.setting.band.position(matched.on(tracks).modes.poles).imag).max() < width:
+    if np.abs(matched.setting.band.position(matched.on(tracks).modes.poles).imag).max(initial=0) < width:
         return False  # they are sharp, only not in the band
     modes, points = matched.modes, matched.setting.points
     poles, shares = matched.table(tracks, modes.poles, np.nan), matched.table(tracks, modes.shares, 0)
