@@ -23,9 +23,9 @@ test test-slurm: export OPENBLAS_NUM_THREADS = 1
 test: develop
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=8 --dist=worksteal $(PYTEST_ARGS)
 
-# Needs root, and the packages that tests/support/with-slurm names. One test at a time, as they share a queue.
+# Needs root, and the packages that tests/support/programs/with-slurm names. One test at a time, as they share a queue.
 test-slurm: develop
-	tests/support/with-slurm $(BIN)/python -m pytest -m slurm $(PYTEST_ARGS)
+	tests/support/programs/with-slurm $(BIN)/python -m pytest -m slurm $(PYTEST_ARGS)
 
 lint: develop
 	$(BIN)/ruff check .

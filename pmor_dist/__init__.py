@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from pmor_dist.store.loading import load
     from pmor_dist.study import Study
     from pmor_dist.surrogate.model import Surrogate
-    from pmor_dist.training.train import train
-    from pmor_dist.training.validate import validate
+    from pmor_dist.training.calls.train import train
+    from pmor_dist.training.calls.validate import validate
 
 __all__ = [
     "InputError",
@@ -39,8 +39,8 @@ _HOMES = {
     "load": "store.loading",
     "plot": "report.figures",
     "state_space": "export.state_space",
-    "train": "training.train",
-    "validate": "training.validate",
+    "train": "training.calls.train",
+    "validate": "training.calls.validate",
 }
 
 

@@ -12,7 +12,7 @@ from pmor_dist.cli import options
 from pmor_dist.errors import PmorError
 
 if TYPE_CHECKING:
-    from pmor_dist.training.preparation import Prepared
+    from pmor_dist.training.calls.preparation import Prepared
 
 
 @click.command("check", short_help="Read a study, and make one solve.")
@@ -24,7 +24,7 @@ def command(study_file: Path, workers: int | None, overrides: tuple[str, ...]) -
     from pmor_dist.cli.words import print_rows
     from pmor_dist.cluster import describe
     from pmor_dist.study import load_study
-    from pmor_dist.training.preparation import read_model, run_folder
+    from pmor_dist.training.calls.preparation import read_model, run_folder
 
     study = load_study(study_file, overrides)
     launch = describe(study, workers)
@@ -52,8 +52,8 @@ def _settings(prepared: "Prepared") -> Iterator[tuple[str, str]]:
 def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:
     from pmor_dist.cli.words import named
     from pmor_dist.models.protocol import SolveError
-    from pmor_dist.training.progress import duration
-    from pmor_dist.training.solving import Caller
+    from pmor_dist.training.calls.progress import duration
+    from pmor_dist.training.tasks.solving import Caller
 
     assert prepared.model
     band, box = prepared.study.band, prepared.study.box
@@ -84,8 +84,8 @@ def _shape(shape: tuple[int, ...]) -> tuple[str, str]:
 
 def _state_of_run(prepared: "Prepared") -> str:
     from pmor_dist.errors import InputError
-    from pmor_dist.store.ledger import count_solves
     from pmor_dist.store.run import has_changed, is_unused
+    from pmor_dist.store.solves.ledger import count_solves
 
     if is_unused(prepared.run):
         return ", new"

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from pmor_dist.errors import InputError, PmorError
-from pmor_dist.training.signals import PLANNER_THREAD
+from pmor_dist.training.dispatch.signals import PLANNER_THREAD
 
 COMMANDS = ("init", "check", "train", "submit", "status", "validate", "eval", "report", "export")
 """Each is the module of that name in this folder, which defines `command`."""

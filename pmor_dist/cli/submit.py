@@ -36,7 +36,7 @@ def command(
     from pmor_dist.cluster.sizes import sizes_of
     from pmor_dist.cluster.slurm.scripts import coordinator_script
     from pmor_dist.study import load_study
-    from pmor_dist.training.preparation import prepare
+    from pmor_dist.training.calls.preparation import prepare
 
     study = load_study(study_file, overrides)
     with redirect_stdout(sys.stderr):  # reading the model may run the user's code

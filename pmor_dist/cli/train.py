@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import click
 
 from pmor_dist.cli import options
-from pmor_dist.training.signals import Interrupted, Signals
+from pmor_dist.training.dispatch.signals import Interrupted, Signals
 
 if TYPE_CHECKING:
-    from pmor_dist.training.train import Ending
+    from pmor_dist.training.calls.train import Ending
 
 _STATUSES = {"converged": 0, "failed": 1, "limit": 3}
 
@@ -44,9 +44,9 @@ def command(
             with redirect_stdout(sys.stderr):
                 with signals.at_once():
                     from pmor_dist.study import load_study
-                    from pmor_dist.training.preparation import prepare
-                    from pmor_dist.training.progress import progress
-                    from pmor_dist.training.train import Options, train_prepared
+                    from pmor_dist.training.calls.preparation import prepare
+                    from pmor_dist.training.calls.progress import progress
+                    from pmor_dist.training.calls.train import Options, train_prepared
 
                     prepared = prepare(load_study(study_file, overrides), run, same_model=same_model)
                 with progress(log=True) as show:
@@ -65,7 +65,7 @@ def command(
 
 def _tell(ending: "Ending", run: Path, as_json: bool) -> None:
     from pmor_dist.cli.words import command_line, print_summary
-    from pmor_dist.training.recorder import failure_message
+    from pmor_dist.training.calls.recorder import failure_message
 
     summary, state = ending.summary, ending.summary["state"]
     if as_json:

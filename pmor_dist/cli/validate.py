@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from pmor_dist.cli import options
-from pmor_dist.training.signals import Interrupted, Signals
+from pmor_dist.training.dispatch.signals import Interrupted, Signals
 
 
 @click.command("validate", short_help="Measure the true error, by fresh solves at new points.")
@@ -22,8 +22,8 @@ def command(run: Path, points: int, study: Path | None, workers: int | None, as_
     with Signals() as signals, redirect_stdout(sys.stderr):
         try:
             with signals.at_once():
-                from pmor_dist.training.progress import progress
-                from pmor_dist.training.validate import Request, measure
+                from pmor_dist.training.calls.progress import progress
+                from pmor_dist.training.calls.validate import Request, measure
             with progress(log=True) as show:
                 result = measure(Request(run, study, points, workers), signals, show)
         except Interrupted as interruption:
@@ -34,7 +34,7 @@ def command(run: Path, points: int, study: Path | None, workers: int | None, as_
 
 def _print(result: dict[str, Any]) -> None:
     from pmor_dist.cli.words import named, print_rows
-    from pmor_dist.training.progress import counted
+    from pmor_dist.training.calls.progress import counted
 
     points, tolerance, estimate = result["points"], result["tolerance"], result["error_estimate"]
     within = round(result["within_tolerance"] * points)

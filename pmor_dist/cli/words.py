@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from pmor_dist.training.progress import counted, duration
+from pmor_dist.training.calls.progress import counted, duration
 
 _MOST_FAILURES_SHOWN = 3
 _COLOURS = {"converged": "green", "limit": "yellow", "interrupted": "yellow", "failed": "red"}

@@ -14,7 +14,7 @@ from pmor_dist.report.excerpt import Excerpt
 from pmor_dist.report.payload import payload
 from pmor_dist.report.words import percent, trust
 from pmor_dist.surrogate.model import Surrogate
-from pmor_dist.training.progress import counted, duration
+from pmor_dist.training.calls.progress import counted, duration
 
 _ALL_ENTRIES_UP_TO = 36
 _ENTRIES_OF_MANY = 16

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from pmor_dist.surrogate.model import Surrogate
-from pmor_dist.training.progress import counted
+from pmor_dist.training.calls.progress import counted
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from pmor_dist.errors import InputError
-from pmor_dist.store.codec import pack
-from pmor_dist.store.nodes import METADATA, Json, from_bytes, group, replace_file, to_bytes
-from pmor_dist.store.packed import CHUNK, from_node, to_node
+from pmor_dist.store.files.nodes import METADATA, Json, from_bytes, group, replace_file, to_bytes
+from pmor_dist.store.objects.codec import pack
+from pmor_dist.store.objects.packed import CHUNK, from_node, to_node
 from pmor_dist.store.run import FORMAT, VERSION, check_format
 from pmor_dist.store.status import blank_status, plain
 from pmor_dist.store.surrogates import to_surrogate

@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pmor_dist.errors import PmorError
-from pmor_dist.store.nodes import (
+from pmor_dist.store.files.nodes import (
     METADATA,
     Json,
     StoreError,

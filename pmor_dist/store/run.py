@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmor_dist.errors import InputError
-from pmor_dist.store.journal import FITS, SOLVES
-from pmor_dist.store.ledger import count_solves
+from pmor_dist.store.files.nodes import METADATA, Json, children, group, read_attributes, read_node, write_node, writing
 from pmor_dist.store.lock import CALLS
-from pmor_dist.store.nodes import METADATA, Json, children, group, read_attributes, read_node, write_node, writing
+from pmor_dist.store.solves.journal import FITS, SOLVES
+from pmor_dist.store.solves.ledger import count_solves
 
 FORMAT = "pmor_dist"
 VERSION = 1

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pmor_dist.store.ledger import count_solves
+from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.lock import add_call, is_alive, latest_call
-from pmor_dist.store.nodes import Json
 from pmor_dist.store.run import create_run, run_attributes
+from pmor_dist.store.solves.ledger import count_solves
 from pmor_dist.store.surrogates import surrogate_summary
 
 

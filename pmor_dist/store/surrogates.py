@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmor_dist.errors import InputError
-from pmor_dist.store.codec import Packed, UnknownKindError, pack, unpack
-from pmor_dist.store.nodes import Json, group, numbered, read_attributes, write_node
-from pmor_dist.store.packed import read_packed, write_packed
+from pmor_dist.store.files.nodes import Json, group, numbered, read_attributes, write_node
+from pmor_dist.store.objects.codec import Packed, UnknownKindError, pack, unpack
+from pmor_dist.store.objects.packed import read_packed, write_packed
 from pmor_dist.store.run import SURROGATES, VALIDATION
 from pmor_dist.surrogate.model import Surrogate
 

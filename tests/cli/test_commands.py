@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import pmor_dist
 from pmor_dist.cli.program import program
-from tests.support.logged import COMMAND, run_command
+from tests.support.studies.logged import COMMAND, run_command
 
 FIELDS = {"state", "reason", "samples", "solves", "new_solves", "failed_samples", "error_estimate"}
 

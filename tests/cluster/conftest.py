@@ -3,9 +3,9 @@ import uuid
 import pytest
 
 from pmor_dist.study import Study
-from tests.support.oscillator import Oscillator
-from tests.support.processes import MARK, wait_until
-from tests.support.slurm import queued_jobs, slurm
+from tests.support.programs.processes import MARK, wait_until
+from tests.support.programs.slurm import queued_jobs, slurm
+from tests.support.studies.oscillator import Oscillator
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ from distributed import Client
 
 from pmor_dist.cluster import open_cluster
 from pmor_dist.errors import InputError, PmorError
-from tests.support.processes import wait_until
+from tests.support.programs.processes import wait_until
 
 SCRIPT = """
 import os, sys

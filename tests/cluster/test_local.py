@@ -17,7 +17,7 @@ import pytest
 from pmor_dist.cluster import children, open_cluster, sizes
 from pmor_dist.cluster.contact import Contact
 from pmor_dist.errors import PmorError
-from tests.support.processes import listening_addresses, marked_processes, wait_until
+from tests.support.programs.processes import listening_addresses, marked_processes, wait_until
 
 OPENING = """
     import ctypes, os, pathlib, subprocess, sys, time

@@ -9,8 +9,8 @@ import pytest
 from pmor_dist.cluster import open_cluster
 from pmor_dist.cluster.slurm import pool
 from pmor_dist.errors import PmorError
-from tests.support.processes import marked_processes, wait_until
-from tests.support.slurm import job_field, queued_jobs, slurm
+from tests.support.programs.processes import marked_processes, wait_until
+from tests.support.programs.slurm import job_field, queued_jobs, slurm
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("queue")]
 

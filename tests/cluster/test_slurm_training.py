@@ -10,8 +10,8 @@ import pytest
 
 from pmor_dist.cluster import with_job_state
 from pmor_dist.store import read_status
-from tests.support.processes import marked_processes, wait_until
-from tests.support.slurm import job_field, queued_jobs, slurm
+from tests.support.programs.processes import marked_processes, wait_until
+from tests.support.programs.slurm import job_field, queued_jobs, slurm
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("queue")]
 

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from pmor_dist.cli.report import command
 from pmor_dist.report import atlas
 from pmor_dist.store import write_archive
-from tests.support.browser import open_browser
+from tests.support.programs.browser import open_browser
 
 
 @pytest.fixture(scope="module")

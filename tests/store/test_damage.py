@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import pmor_dist
-from tests.support.logged import difference
+from tests.support.studies.logged import difference
 
 
 def flip(path, place):

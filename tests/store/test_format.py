@@ -13,12 +13,12 @@ import zarr
 
 import pmor_dist
 from pmor_dist.store import read_status, write_archive
-from pmor_dist.store.codec import pack, unpack
-from pmor_dist.store.kinds import KINDS
-from pmor_dist.store.ledger import Ledger
+from pmor_dist.store.objects.codec import pack, unpack
+from pmor_dist.store.objects.kinds import KINDS
+from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.study import load_study
-from tests.support.logged import difference
-from tests.support.logged_solver import exact
+from tests.support.studies.logged import difference
+from tests.support.studies.logged_solver import exact
 
 FIXTURES = sorted((Path(__file__).parent.parent / "fixtures").glob("format_*"))
 

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pmor_dist.rational.sample import Readings, Snapshot
-from pmor_dist.store.journal import Journal
-from pmor_dist.store.ledger import Ledger
-from pmor_dist.store.rows import ROWS_PER_FILE
+from pmor_dist.store.files.rows import ROWS_PER_FILE
+from pmor_dist.store.solves.journal import Journal
+from pmor_dist.store.solves.ledger import Ledger
 
 
 def snapshot(number):

@@ -8,8 +8,8 @@ import pytest
 
 from pmor_dist.errors import PmorError
 from pmor_dist.store import create_run, lock, mark_queued, read_status
+from pmor_dist.store.files.nodes import StoreError
 from pmor_dist.store.lock import Lock
-from pmor_dist.store.nodes import StoreError
 
 HOLD = """
 import sys, pathlib

@@ -1,3 +1,3 @@
-from tests.support.training import client, project, trained, watched
+from tests.support.studies.fixtures import client, project, trained, watched
 
 __all__ = ["client", "project", "trained", "watched"]

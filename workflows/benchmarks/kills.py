@@ -23,7 +23,7 @@ import pmor_dist
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
-from tests.support.logged import Project, difference
+from tests.support.studies.logged import Project, difference
 
 WORKERS, LANES = 2, 2
 SETTINGS = [f"--workers={WORKERS}", "--set=training.tolerance=3e-3"]

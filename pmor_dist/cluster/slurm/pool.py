@@ -22,7 +22,7 @@ from pmor_dist.cluster.slurm.network import address_for_nodes
 from pmor_dist.cluster.slurm.resizing import Standing, lead_time, resizing
 from pmor_dist.cluster.slurm.scripts import worker_script
 from pmor_dist.errors import PmorError
-from pmor_dist.store.ledger import count_solves
+from pmor_dist.store.solves.ledger import count_solves
 from pmor_dist.study.cluster import ClusterSettings, walltime_seconds
 
 _log = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from pmor_dist.errors import InputError
 from pmor_dist.models.fingerprint import ModelChangedError
 from pmor_dist.models.processes.launch import launcher_words
 from pmor_dist.models.protocol import SolveError
-from tests.support.processes import wait_until
+from tests.support.programs.processes import wait_until
 
 GHZ = 2e9j * math.pi
 A = {"a": 0.1 + 0.2}

@@ -6,7 +6,7 @@ import pytest
 from pmor_dist.interpolation.box import Box, Parameter
 from pmor_dist.interpolation.sparse_grid import backward_points
 from pmor_dist.rational.band import Band
-from pmor_dist.store.codec import pack, unpack
+from pmor_dist.store.objects.codec import pack, unpack
 from pmor_dist.surrogate.record import Traits
 from tests.support.classic import modal, train, true_errors
 

@@ -1,0 +1,1 @@
+"""Zarr's groups and arrays as files with checksums. Nothing here knows what they hold."""

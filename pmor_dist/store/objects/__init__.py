@@ -1,0 +1,1 @@
+"""Fits and surrogates as Zarr arrays, with no pickle."""

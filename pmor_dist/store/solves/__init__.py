@@ -1,0 +1,1 @@
+"""The solves and the outcome of each job, and an index of them."""

@@ -1,0 +1,105 @@
+"""Everything that is read and checked before a run is touched."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from pmor_dist.arrays import Point
+from pmor_dist.cluster import describe
+from pmor_dist.errors import InputError
+from pmor_dist.models.build import build_model
+from pmor_dist.models.protocol import Model
+from pmor_dist.rational.sample import Readings
+from pmor_dist.store.files.nodes import Json
+from pmor_dist.store.run import Identity, has_changed
+from pmor_dist.study import Study, load_study
+from pmor_dist.surrogate.record import Traits
+from pmor_dist.training.method import Method
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A study that is sound, and suits its run. It has a `model`, or else `designs` that exist already."""
+
+    study: Study
+    run: Path
+    identity: Identity
+    traits: Traits
+    model: Model | None
+    designs: Sequence[tuple[Point, Readings]] = ()
+
+    @property
+    def settings(self) -> Json:
+        """All that decides which jobs a training asks for. The budget only decides where it stops."""
+        study, training = self.study, self.study.training
+        return {
+            "method": training.method,
+            "tolerance": training.tolerance,
+            "band": asdict(study.band),
+            "parameters": [asdict(parameter) for parameter in study.box.parameters],
+            "traits": asdict(self.traits),
+            "classic": study.classic.model_dump(mode="json") if training.method == "classic" else None,
+            "designs": None if self.model else self.identity.fingerprint,
+        }
+
+    def method(self, sampled: Sequence[Point]) -> Method:
+        """The study's method, which may build on the points that were `sampled` under other settings."""
+        study, training = self.study, self.study.training
+        band, box = study.band, study.box
+        if training.method == "classic":
+            from pmor_dist.training.classic import Classic
+
+            return Classic(band, box, self.traits, training.tolerance, study.classic, max_solves=training.max_solves)
+        from pmor_dist.training.tracked import Tracked
+
+        known = tuple(
+            point
+            for point in sampled
+            if all(parameter.low <= x <= parameter.high for parameter, x in zip(box.parameters, point, strict=True))
+        )
+        return Tracked(band, box, self.traits, training.tolerance, known)
+
+
+def as_study(study: Study | str | os.PathLike[str]) -> Study:
+    if not isinstance(study, Study | str | os.PathLike):
+        raise InputError(f"the study must be a Study or the path of a .toml file, not {type(study).__name__}")
+    return study if isinstance(study, Study) else load_study(study)
+
+
+def read_model(study: Study, run: Path) -> Prepared:
+    """Read all that the study names, without a look at the run."""
+    if study.model.kind == "data":
+        from pmor_dist.models.data import read_designs
+
+        if study.training.method == "classic":
+            raise study.error("training.method", "the classic method chooses its own solves, so it needs a solver")
+        designs = read_designs(study)
+        identity = Identity(study.box.names, designs.fingerprint)
+        return Prepared(study, run, identity, designs.traits, None, designs.sweeps)
+    model = build_model(study)
+    return Prepared(study, run, Identity(study.box.names, model.fingerprint()), model.traits(), model)
+
+
+def prepare(study: Study, run: str | os.PathLike[str] | None = None, *, same_model: bool = False) -> Prepared:
+    """Refuse bad input, and a run that holds another model's solves. Nothing is solved or written."""
+    prepared = read_model(study, run_folder(study, run))
+    has_changed(prepared.run, prepared.identity, same_model=same_model)
+    return prepared
+
+
+def check_cluster(study: Study, workers: object, client: object) -> None:
+    """The cluster is opened only once a solve is missing, which is too late to refuse its arguments."""
+    if not (workers is None or isinstance(workers, int)):
+        raise InputError(f"workers must be a whole number, not {workers!r}")
+    if not (client is None or hasattr(client, "submit")):
+        raise InputError(f"client must be a Dask Client, not {client!r}")
+    describe(study, workers)
+
+
+def run_folder(study: Study, run: str | os.PathLike[str] | None) -> Path:
+    if run is not None:
+        return Path(run).expanduser()
+    if study.path is None:
+        raise InputError('a study that is built in code needs a folder for its run, as in run="beam.run"')
+    return study.path.with_suffix(".run")

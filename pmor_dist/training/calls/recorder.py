@@ -1,0 +1,129 @@
+"""What a call of `train` leaves in the run besides solves: its status, and its best surrogate."""
+
+import json
+import math
+import os
+import time
+from collections.abc import Callable, Mapping
+
+from pmor_dist.arrays import Point
+from pmor_dist.interpolation.box import Box
+from pmor_dist.store.files.nodes import Json
+from pmor_dist.store.lock import Lock
+from pmor_dist.store.solves.ledger import Ledger
+from pmor_dist.store.status import blank_status, plain
+from pmor_dist.store.surrogates import Saved, read_surrogate, write_surrogate
+from pmor_dist.training.calls.preparation import Prepared
+from pmor_dist.training.dispatch.planner import Standing
+from pmor_dist.training.dispatch.runner import Runner
+from pmor_dist.training.method import Result, Verdict
+
+_MOST_FAILURES_LISTED = 100
+_SECONDS_BETWEEN_SAVES = 1.0
+
+
+def first_status(prepared: Prepared, last: Json) -> Json:
+    """The status of a call that has just begun, after one that left `last`."""
+    training = prepared.study.training
+    kept = {name: last[name] for name in ("samples", "solves", "failed_samples", "failures", "seconds") if name in last}
+    begun = {"state": "running", "reason": "training", "tolerance": training.tolerance, "method": training.method}
+    job = {"job_id": os.environ["SLURM_JOB_ID"]} if "SLURM_JOB_ID" in os.environ else {}
+    return blank_status() | kept | begun | job
+
+
+def listed_failures(failures: Mapping[Point, str], box: Box) -> list[Json]:
+    listed = sorted(failures)[:_MOST_FAILURES_LISTED]
+    return [{"parameters": box.named(point), "message": failures[point]} for point in listed]
+
+
+def failure_message(summary: Json) -> str:
+    """The reason for a failed run, with the solver's own words at one point."""
+    if not summary["failures"]:
+        return str(summary["reason"])
+    first = summary["failures"][0]
+    where = ", ".join(f"{name} = {value:.6g}" for name, value in first["parameters"].items())
+    return f"{summary['reason']}\n\n{f'With {where}. ' if where else ''}{first['message']}"
+
+
+class Recorder:
+    def __init__(self, prepared: Prepared, lock: Lock, ledger: Ledger, show: Callable[[Json], None]) -> None:
+        self._prepared, self._lock, self._ledger, self._show = prepared, lock, ledger, show
+        self._settings = json.loads(json.dumps(prepared.settings))
+        self._max_solves = prepared.study.training.max_solves
+        self._start = time.monotonic() - lock.status["seconds"]["wall"]
+        saved = read_surrogate(prepared.run)
+        self._summary, self._origin = (saved.summary, saved.origin) if saved else ({}, {})
+        self._offered: tuple[Result, Verdict | None] | None = None
+        self._next_save = 0.0
+
+    def adopt_verdict(self) -> Verdict | None:
+        """The verdict of the saved surrogate, if these very settings made it and nothing has been damaged since."""
+        origin = self._origin
+        if not (origin.get("verdict") and self._is_own() and origin["max_solves"] == self._max_solves):
+            return None
+        if origin["jobs"] > self._ledger.finished:
+            return None
+        self.update(failed_samples=origin["failed_samples"], failures=origin["failures"])
+        return Verdict(**origin["verdict"])
+
+    def look(self, runner: Runner) -> None:
+        self._lock.check()
+        self.note_failures(runner.failures)
+        if runner.standing.verdict or time.monotonic() > self._next_save:
+            start = time.monotonic()
+            self.save(runner.standing)
+            self._next_save = start + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - start))
+        reason = "going through the stored solves" if runner.is_replaying else "training"
+        if runner.standing.verdict and runner.busy[0]:
+            reason = "waiting for the solves under way"
+        busy, workers = runner.busy
+        self.update(reason=reason, busy_workers=busy, workers=workers)
+        self._show(self._lock.status | self._summary)
+
+    def note_failures(self, failures: Mapping[Point, str]) -> None:
+        listed = listed_failures(failures, self._prepared.study.box)
+        self.update(failed_samples=len(failures), failures=listed)
+
+    def update(self, **fields: object) -> None:
+        """Bring the status up to date."""
+        ledger = self._ledger
+        counts = {"samples": len(ledger.sampled), "solves": ledger.solves, "new_solves": ledger.new_solves}
+        seconds = {"wall": round(time.monotonic() - self._start, 3), "solver": round(ledger.seconds, 6)}
+        self._lock.status = self._lock.status | fields | counts | {"seconds": seconds}
+
+    def save(self, standing: Standing) -> None:
+        """Save the standing's surrogate, unless the run holds it already, or a better one."""
+        result, verdict = standing.result, standing.verdict
+        if verdict and verdict.state == "failed":
+            verdict = None
+        if result is None or not (verdict or self._improves(result, standing.settled)):
+            return
+        is_saved = self._offered is not None and self._offered[0] is result and self._offered[1] == verdict
+        if is_saved and not (verdict and self._origin["jobs"] != self._ledger.finished):
+            return
+        surrogate = result.surrogate
+        summary = plain({**result.details, "samples": len(surrogate.record.points)})
+        summary["error_estimate"] = plain(result.error_estimate)
+        origin = {
+            "settings": self._settings,
+            "max_solves": self._max_solves,
+            "settled": standing.settled,
+            "jobs": self._ledger.finished,
+            "verdict": verdict and {"state": verdict.state, "reason": verdict.reason},
+            **{name: self._lock.status[name] for name in ("failed_samples", "failures")},
+        }
+        write_surrogate(self._prepared.run, Saved(surrogate, summary, origin))
+        self._summary, self._origin, self._offered = summary, origin, (result, verdict)
+
+    def _is_own(self) -> bool:
+        return bool(self._origin.get("settings") == self._settings)
+
+    def _improves(self, result: Result, settled: int) -> bool:
+        """A resumed training passes through its old surrogates again, and one with new settings starts small."""
+        if self._is_own():
+            return bool(settled > self._origin["settled"])
+        before = self._origin.get("settings", {})
+        if any(before.get(name) != self._settings[name] for name in ("band", "parameters", "traits", "designs")):
+            return True
+        new, old = (math.inf if x is None else x for x in (result.error_estimate, self._summary["error_estimate"]))
+        return bool(new <= old)

@@ -1,0 +1,170 @@
+"""One call of `train`, from a study to a run that holds a surrogate."""
+
+import importlib.metadata
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pmor_dist.cluster import open_cluster
+from pmor_dist.cluster.logs import log_folder
+from pmor_dist.errors import PmorError, SurrogateWarning
+from pmor_dist.store import create_run, load, read_status
+from pmor_dist.store.files.nodes import Json, StoreError
+from pmor_dist.store.heritage import heritage_for
+from pmor_dist.store.lock import Lock
+from pmor_dist.store.run import forget_model, has_changed, run_attributes, write_identity
+from pmor_dist.store.solves.ledger import Ledger
+from pmor_dist.study import Study
+from pmor_dist.surrogate.model import Surrogate
+from pmor_dist.training.calls.preparation import Prepared, as_study, check_cluster, prepare
+from pmor_dist.training.calls.progress import progress
+from pmor_dist.training.calls.recorder import Recorder, failure_message, first_status
+from pmor_dist.training.dispatch.planner import Standing
+from pmor_dist.training.dispatch.runner import Assignment, Runner
+from pmor_dist.training.dispatch.signals import Interrupted, Signals
+from pmor_dist.training.method import Verdict
+from pmor_dist.training.tasks.permit import Permit
+from pmor_dist.training.tasks.task import Setting
+from pmor_dist.training.threads import one_thread
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@dataclass(frozen=True)
+class Options:
+    """`overrides` are those already applied to the study; the run remembers them. `show` is given the live status."""
+
+    workers: int | None = None
+    client: "Client | None" = None
+    same_model: bool = False
+    retry_failed: bool = False
+    overrides: Sequence[str] = ()
+    show: Callable[[Json], None] = lambda status: None
+
+
+@dataclass(frozen=True)
+class Ending:
+    """The run's summary, and the signal or the error that cut the call short, if any."""
+
+    summary: Json
+    cause: Interrupted | PmorError | None
+
+
+def train(
+    study: Study | str | os.PathLike[str],
+    run: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    client: "Client | None" = None,
+    same_model: bool = False,
+    retry_failed: bool = False,
+) -> Surrogate:
+    """Train a study, or go on with its run, and return the surrogate. It warns if that has not converged.
+
+    `run` is the folder that keeps the solves, by default `beam.run` beside `beam.toml`. `workers` overrides the
+    study's number, and `client` is a Dask client to use instead. `same_model` vouches that a change to the model
+    alters no solve, and `retry_failed` tries the points again at which the solver failed.
+    """
+    prepared = prepare(as_study(study), run, same_model=same_model)
+    folder = prepared.run.absolute()
+    with Signals() as signals, progress(log=False) as show:
+        ending = train_prepared(prepared, Options(workers, client, same_model, retry_failed, show=show), signals)
+    if signals.received:
+        farewell = f"Training has stopped. Its solves are in {folder}: the same call goes on from there."
+        Interrupted(signals.received).pass_on(farewell)
+    if ending.cause:
+        raise ending.cause
+    if ending.summary["state"] == "failed":
+        raise PmorError(failure_message(ending.summary))
+    if ending.summary["state"] != "converged":
+        warnings.warn(f"the surrogate has not converged: {ending.summary['reason']}", SurrogateWarning, stacklevel=2)
+    return load(folder)
+
+
+def train_prepared(prepared: Prepared, options: Options, signals: Signals) -> Ending:
+    """Hold the run and train it. What goes wrong before the run is held is raised."""
+    check_cluster(prepared.study, options.workers, options.client)
+    prepared = replace(prepared, run=prepared.run.absolute())  # a solver in this process may change its folder
+    run = create_run(prepared.run)
+    with signals.at_once():
+        lock = Lock(run, lambda last: first_status(prepared, last))
+    cause: Interrupted | PmorError | None = None
+    state, reason = "failed", "an error in pmor_dist itself; its traceback was printed"
+    try:
+        verdict = _train_held(prepared, options, signals, lock)
+        state, reason = verdict.state, verdict.reason
+    except (Interrupted, PmorError) as error:
+        cause, state, reason = error, "interrupted" if isinstance(error, Interrupted) else "failed", str(error)
+    finally:
+        status = {name: value for name, value in lock.status.items() if name not in ("busy_workers", "workers")}
+        status |= {"state": state, "reason": reason}
+        try:
+            lock.release(status)
+        except StoreError as error:
+            if not isinstance(cause, PmorError):
+                cause, status = error, status | {"state": "failed", "reason": str(error)}
+    with suppress(PmorError):  # the run may be gone
+        status = read_status(run) | {name: status[name] for name in ("state", "reason", "solves", "new_solves")}
+    return Ending(status, cause)
+
+
+def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lock) -> Verdict:
+    run, study = prepared.run, prepared.study
+    is_vouched = options.same_model and run_attributes(run).get("model") != prepared.identity.fingerprint
+    if has_changed(run, prepared.identity, same_model=options.same_model):
+        forget_model(run)
+    write_identity(run, prepared.identity, _study_record(study, run, options.overrides))
+    with signals.at_once():
+        ledger = Ledger(run)
+        recorder = Recorder(prepared, lock, ledger, options.show)
+    # Whoever trains again after a failed run, or after mending the solver, wants the failed points tried again.
+    retry = ledger.has_failures and (options.retry_failed or is_vouched or lock.last_status.get("state") == "failed")
+    if not retry and (verdict := recorder.adopt_verdict()):
+        return verdict
+    if prepared.model is None:
+        return _fit_designs(prepared, recorder, signals)
+    # Another release may choose other jobs, so it inherits this one's solves as it would after new settings.
+    heritage = heritage_for(ledger, prepared.settings | {"release": importlib.metadata.version("pmor_dist")})
+    permit, is_local = Permit.issue(lock.folder), study.cluster.kind == "local" and options.client is None
+    assignment = Assignment(
+        lambda: prepared.method(heritage.sampled),
+        prepared.model,
+        Setting(run, log_folder(run), study.band, study.box, study.model.retries, permit, is_local),
+        lambda: open_cluster(study, run, options.workers, options.client),
+        heritage,
+        study.training.max_solves,
+        retry,
+        study.cluster.speculate,
+    )
+    runner = Runner(assignment, ledger, signals, recorder)
+    try:
+        return runner.run()
+    finally:
+        recorder.note_failures(runner.failures)
+        lock.check()
+        recorder.save(runner.standing)
+
+
+def _fit_designs(prepared: Prepared, recorder: Recorder, signals: Signals) -> Verdict:
+    from pmor_dist.training.from_data import fit_designs
+
+    study, tolerance = prepared.study, prepared.study.training.tolerance
+    with one_thread(), signals.at_once():
+        result, verdict = fit_designs(study.band, study.box, prepared.traits, tolerance, prepared.designs)
+    recorder.note_failures({})
+    recorder.save(Standing(result=result, verdict=verdict))
+    return verdict
+
+
+def _study_record(study: Study, run: Path, overrides: Sequence[str]) -> Json | None:
+    """Where `validate` finds the study: beside the run as it was, or else where it was."""
+    if study.path is None:
+        return None
+    path = study.folder / study.path.name
+    relative = os.path.relpath(path.parent.resolve() / path.name, run.resolve())
+    return {"paths": [relative, str(path)], "overrides": list(overrides)}

@@ -1,0 +1,142 @@
+"""One call of `validate`, from a run to the measured error of its surrogate."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmor_dist.cluster import open_cluster
+from pmor_dist.cluster.logs import log_folder
+from pmor_dist.errors import InputError, PmorError
+from pmor_dist.interpolation.box import Box
+from pmor_dist.store import load
+from pmor_dist.store.files.nodes import Json
+from pmor_dist.store.heritage import Heritage
+from pmor_dist.store.run import VALIDATION, run_attributes
+from pmor_dist.store.solves.ledger import Ledger
+from pmor_dist.store.surrogates import surrogate_checksum, write_validation
+from pmor_dist.study import Study, load_study
+from pmor_dist.training.calls.preparation import as_study, check_cluster, prepare
+from pmor_dist.training.calls.progress import progress
+from pmor_dist.training.calls.recorder import failure_message, listed_failures
+from pmor_dist.training.dispatch.runner import Assignment, Runner
+from pmor_dist.training.dispatch.signals import Interrupted, Signals
+from pmor_dist.training.tasks.permit import Permit
+from pmor_dist.training.tasks.task import Setting
+from pmor_dist.training.validation import Measurement, Validation
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_POINTS = 100_000
+_BRIEF = ("points", "error", "median", "worst", "within_tolerance")
+
+
+@dataclass(frozen=True)
+class Request:
+    run: Path
+    study: Study | str | os.PathLike[str] | None
+    points: int
+    workers: int | None = None
+    client: "Client | None" = None
+
+
+@dataclass(frozen=True)
+class _Watcher:
+    ledger: Ledger
+    show: Callable[[Json], None]
+
+    def look(self, runner: Runner) -> None:
+        counts = {"samples": len(self.ledger.sampled), "solves": self.ledger.solves}
+        workers = dict(zip(("busy_workers", "workers"), runner.busy, strict=True))
+        self.show(counts | workers | {"failed_samples": len(runner.failures)})
+
+
+def validate(
+    run: str | os.PathLike[str],
+    study: Study | str | os.PathLike[str] | None = None,
+    *,
+    points: int = 20,
+    workers: int | None = None,
+    client: "Client | None" = None,
+) -> dict[str, Any]:
+    """Measure the error of a run's surrogate by fresh solves at new points. Returns the fields of `validate --json`.
+
+    The `study` is needed only if it was built in code, or has moved without its run.
+    """
+    try:
+        with Signals() as signals, progress(log=False) as show:
+            return measure(Request(Path(run).expanduser(), study, points, workers, client), signals, show)
+    except Interrupted as interruption:
+        interruption.pass_on("Validation has stopped. Its solves are kept: the same call goes on from there.")
+
+
+def measure(request: Request, signals: Signals, show: Callable[[Json], None]) -> Json:
+    if not isinstance(request.points, int | np.integer) or not 1 <= request.points <= _MOST_POINTS:
+        raise InputError(f"points must be a whole number from 1 to {_MOST_POINTS}, not {request.points!r}")
+    if request.run.is_file() and request.run.suffix != ".toml":
+        raise InputError(f"{request.run} is not a run's folder. An exported surrogate has no model to compare with")
+    run = request.run.absolute()
+    with signals.at_once():
+        checksum, surrogate = surrogate_checksum(run), load(request.run)
+        study = _study_of(run) if request.study is None else as_study(request.study)
+        model = prepare(study, request.run).model
+        if model is None:
+            raise study.error("model.kind", "there is no solver to validate with; error_estimate leaves designs out")
+        check_cluster(study, request.workers, request.client)
+        ledger = Ledger(run / VALIDATION)
+    tolerance = surrogate.summary["tolerance"] or study.training.tolerance
+    validation = Validation(surrogate, int(request.points), tolerance)
+    permit, is_local = Permit.issue(ledger.home), study.cluster.kind == "local" and request.client is None
+    band, box = surrogate.band, surrogate.box
+    setting = Setting(ledger.home, log_folder(run), band, box, study.model.retries, permit, is_local)
+    assignment = Assignment(
+        lambda: validation,
+        model,
+        setting,
+        lambda: open_cluster(study, run, request.workers, request.client),
+        Heritage(),
+        retry_failed=True,
+    )
+    runner = Runner(assignment, ledger, signals, _Watcher(ledger, show))
+    verdict = runner.run()
+    failures = listed_failures(runner.failures, surrogate.box)
+    if not any(measurement.error is not None for measurement in validation.measurements):
+        reason = verdict.reason if verdict.state == "failed" else "the solver failed at every point"
+        raise PmorError(failure_message({"reason": reason, "failures": failures}))
+    result = _statistics(validation.measurements, surrogate.box, tolerance)
+    result |= {"tolerance": tolerance, "error_estimate": surrogate.summary["error_estimate"]}
+    result |= {"solves": ledger.solves, "new_solves": ledger.new_solves, "failures": failures}
+    write_validation(run, checksum, {name: result[name] for name in _BRIEF})
+    return result
+
+
+def _statistics(measurements: list[Measurement], box: Box, tolerance: float) -> Json:
+    measured = [(one.error, one.doubt or 0.0) for one in measurements if one.error is not None]
+    errors, doubts = np.minimum(np.nan_to_num(measured, nan=np.inf), 1e300).T
+    return {
+        "points": len(errors),
+        "error": float(np.quantile(errors, 0.9)),
+        "median": float(np.median(errors)),
+        "worst": float(errors.max()),
+        "within_tolerance": float(np.mean(errors <= tolerance)),
+        "reference_error": float(np.quantile(doubts, 0.9)),
+        "failed_points": len(measurements) - len(errors),
+        "errors": [
+            {"parameters": box.named(one.point), "error": error}
+            for one, error in zip((one for one in measurements if one.error is not None), errors.tolist(), strict=True)
+        ],
+    }
+
+
+def _study_of(run: Path) -> Study:
+    record = run_attributes(run).get("study")
+    if not record:
+        raise InputError(f"the study of {run} was built in code: pass it to pmor_dist.validate, or use --study")
+    for path in record["paths"]:
+        if (found := Path(os.path.normpath(run.resolve() / path))).is_file():
+            return load_study(found, record["overrides"])
+    raise InputError(f"the study of {run} is no longer at {record['paths'][-1]}: give it with --study")

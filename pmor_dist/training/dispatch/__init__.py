@@ -1,0 +1,1 @@
+"""Between the coordinator and the workers. Whatever depends on timing is here."""
