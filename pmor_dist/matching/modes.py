@@ -8,7 +8,7 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.peaks import distance_to_line, peak_sizes
-from pmor_dist.rational.pole_residue import sizes
+from pmor_dist.rational.pole_residue import PoleResidue, sizes
 from pmor_dist.rational.sample import Sample
 
 _FARTHEST = 0.7
@@ -52,9 +52,23 @@ def concatenated(parts: Sequence[Modes]) -> Modes:
     return Modes(*(np.concatenate([getattr(part, name) for part in parts]) for name in _FIELDS))
 
 
+def _with_repeats_joined(fit: PoleResidue, band: Band, tolerance: float) -> PoleResidue:
+    """The first of each repeated pole gets the sum of their residues: how a fit shares it out is arbitrary."""
+    same = np.abs(fit.poles[:, None] - fit.poles) <= 0.03 * tolerance * distance_to_line(band, fit.poles)
+    if same.sum() == len(same):
+        return fit
+    joins = np.arange(len(same))[:, None] == np.argmax(same, axis=0)
+    summed = np.tensordot(joins, fit.residues, 1)
+    # Residues that cancel belong to a pole of higher order, which needs them all.
+    cancelling = (sizes(summed) < 0.01 * (joins @ sizes(fit.residues)))[np.argmax(same, axis=0)]
+    return replace(fit, residues=np.where(cancelling[:, None, None], fit.residues, summed))
+
+
 def modes_of(sample: Sample, norm: float, band: Band, real: bool, tolerance: float) -> Modes:
     """The poles near the band that have settled, or that make a peak. Of a conjugate pair, the one nearer the band."""
     fit, k = sample.fit, len(sample.fit.poles)
+    if sample.shapes is None:
+        fit = _with_repeats_joined(fit, band, tolerance)
     drift = np.zeros(k) if sample.drift is None else sample.drift
     shares = sizes(fit.residues) * peak_sizes(band, fit.poles) / (norm or 1)
     shapes, couplings = np.zeros((2, k, 0), complex)

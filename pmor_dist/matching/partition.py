@@ -67,12 +67,9 @@ def best_partition(matched: Matched, tracks: Sequence[int], menu: Menu) -> list[
         cuts.append(cut)
         tried.append(largest)
     cut, everything = cuts[-1], frozenset(matched.labels.tolist())
-    # A small system is rational in its parameters as a whole, with the poles that make no peak and all conjugates.
-    if cut.score > 1e-4 * enough and matched.counts.max() <= MOST_POWERS:
-        whole = Group(everything, Form(False, 1, matched.setting.real, False))
-        cut = _better(cut, _best(matched, [whole], menu), _WORTH_JOINING**4)
-        if cut.score > enough and len(tracks) < len(everything):
-            cut = _better(cut, _as_one(matched, everything, power, menu), _WORTH_JOINING**4)
+    # Poles that make no peak themselves may still be the partners of those that do.
+    if cut.score > enough and len(tracks) < len(everything) and matched.counts.max() <= MOST_POWERS:
+        cut = _better(cut, _as_one(matched, everything, power, menu), _WORTH_JOINING**4)
     blocks = sorted(cut.blocks, key=lambda pair: -pair[1].errors.mean())
     for index, (group, fitted) in enumerate(blocks[:_CHARTS_REVISED]):
         if fitted.errors.mean() > enough:

@@ -92,7 +92,7 @@ def _sound(forms: Iterable[Barycentric], chosen: Array, snapshots: Snapshots, ac
     for form in forms:
         fit = Fit(form, chosen, snapshots.outputs)
         tried.append((np.linalg.norm(fit.response(snapshots.s[chosen]) - outputs), fit))
-        if tried[-1][0] <= accuracy * np.linalg.norm(outputs):
+        if tried[-1][0] <= max(accuracy, 1e-7) * np.linalg.norm(outputs):
             break
     return min(tried, key=lambda pair: np.nan_to_num(pair[0], nan=np.inf))[1]
 

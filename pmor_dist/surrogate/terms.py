@@ -52,8 +52,11 @@ def block_modes(matrices: Array, left: Array, right: Array) -> tuple[Array, Arra
     if r == 1:
         values, outputs, inputs = matrices[:, 0], left.transpose(0, 2, 1), right.transpose(0, 2, 1)
     else:
-        # A multiple eigenvalue may have no basis of eigenvectors; a nudge far below any tolerance splits it.
-        values, vectors = np.linalg.eig(matrices + 1e-14 * np.eye(r, k=1 - r))
+        values, vectors = np.linalg.eig(matrices)
+        gaps = np.abs(values[:, :, None] - values[:, None]) + np.eye(r)
+        if (multiple := gaps.min(axis=(1, 2)) < 1e-9 * np.abs(values).min(axis=1) + 1e-20).any():
+            # Such an eigenvalue may have no basis of eigenvectors; a nudge far below any tolerance splits it.
+            values, vectors = np.linalg.eig(matrices + 1e-14 * np.eye(r, k=1 - r) * multiple[:, None, None])
         outputs, inputs = (left @ vectors).transpose(0, 2, 1), np.linalg.solve(vectors, right.transpose(0, 2, 1))
     return values.astype(complex), (outputs[..., None] * inputs[..., None, :]).reshape(n, r, -1).astype(complex)
 
@@ -83,6 +86,33 @@ class Block:
         if self.mirrored:
             return np.hstack([poles, poles.conj()]), np.hstack([residues, residues.conj()])
         return poles, residues
+
+
+@dataclass(frozen=True)
+class Quotient:
+    """Numerators over one monic denominator, in rising powers of s / unit.
+
+    `coefficients` (1 + entries, 2 · degree) gives real and imaginary parts in turn, the denominator's first. Where
+    `signs` is not 0 it gives the logarithm of the magnitude.
+    """
+
+    coefficients: Interpolant
+    signs: Array
+    unit: float
+    shape: tuple[int, int]
+
+    def __call__(self, u: Array) -> tuple[Array, Array]:
+        return self.modes(self.coefficients(u))
+
+    def modes(self, values: Array) -> tuple[Array, Array]:
+        """The poles and residues for given values of `coefficients`."""
+        both = np.where(self.signs == 0, values, self.signs * np.exp(np.clip(values, -200, 200)))
+        polynomials = both[..., ::2] + 1j * both[..., 1::2] if both[..., 1::2].any() else both[..., ::2]
+        n, _, degree = polynomials.shape
+        companion = np.tile(np.eye(degree, k=1, dtype=polynomials.dtype), (n, 1, 1))
+        companion[:, -1] = -polynomials[:, 0]
+        z, flat = block_modes(companion, polynomials[:, 1:], np.tile(np.eye(degree)[-1], (n, 1, 1)))
+        return self.unit * z, self.unit * flat.reshape(n, degree, *self.shape)
 
 
 @dataclass(frozen=True)

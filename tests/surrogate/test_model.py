@@ -37,7 +37,8 @@ def test_poles_and_residues(surrogate):
 def test_derivatives(surrogate):
     s = 2j * np.pi * F
     squared = oscillator(s, [1.3, 0.05]) ** 2
-    np.testing.assert_allclose(surrogate.gradient(F, [1.3, 0.05])[..., 0, 0], [-squared, -s * squared], rtol=2e-2)
+    errors = surrogate.gradient(F, [1.3, 0.05])[..., 0, 0] - [-squared, -s * squared]
+    assert np.abs(errors).max() < 2e-3 * np.abs(squared).max()
 
 
 @pytest.mark.parametrize(("frequency", "point", "name"), [(0.4, [1, 0.05], "frequency"), (0.1, [1, 0.2], "c = 0.2")])

@@ -17,7 +17,7 @@ from pmor_dist.rational.sample import Readings, Sample
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.part import Part
 from pmor_dist.surrogate.record import Record, Traits
-from pmor_dist.surrogate.terms import Block, Chart, Remainder, Tracks
+from pmor_dist.surrogate.terms import Block, Chart, Quotient, Remainder, Tracks
 
 KINDS: dict[str, type] = {
     "band": Band,
@@ -34,6 +34,7 @@ KINDS: dict[str, type] = {
     "pole_residue": PoleResidue,
     "polynomials": Polynomials,
     "radial": Radial,
+    "quotient": Quotient,
     "readings": Readings,
     "record": Record,
     "remainder": Remainder,

@@ -10,9 +10,11 @@ from pmor_dist.interpolation.kernels import Kernel
 from pmor_dist.interpolation.smoother import Design, Menu, typical
 from pmor_dist.matching.matched import Matched
 from pmor_dist.matching.partition import Group, best_partition
+from pmor_dist.matching.quotient import fit_quotient
 from pmor_dist.rational.peaks import RESONANCE_WIDTH, distance_to_line, is_sharp
 from pmor_dist.rational.pole_residue import PoleResidue, sizes
 from pmor_dist.surrogate.part import Part, joined_resonances
+from pmor_dist.surrogate.terms import Resonances
 from pmor_dist.training.tracked.remainder import FittedRemainder, expand, interpolate
 
 _NARROWEST_UNTRACKED = 5e-4
@@ -22,11 +24,15 @@ _CELLS = 64
 
 @dataclass(frozen=True)
 class Structure:
-    """Which blocks there are, how sharp a pole must be to be in one, and the kernels that suit them."""
+    """Which blocks there are, how sharp a pole must be to be in one, and the kernels that suit them.
+
+    With `quotient` there are no blocks: all poles are the roots of one polynomial.
+    """
 
     groups: tuple[Group, ...]
     width: float
     kernels: tuple[Kernel, ...] = ()
+    quotient: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,11 +94,15 @@ def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder 
     if structure.kernels and (born := sorted(set(evidence.sharp_tracks(structure.width)) - grouped)):
         pairs += best_partition(matched, born, menu)
     structure, blocks = replace(structure, groups=tuple(group for group, _ in pairs)), [block for _, block in pairs]
+    terms: list[Resonances] = [fitted.block for fitted in blocks]
+    guesses = [fitted.held_out for fitted in blocks]
+    if whole := fit_quotient(evidence.fits, setting) if structure.quotient else None:
+        terms, guesses = [whole.quotient], [whole.held_out]
 
     def resonances(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         return joined_resonances(parts, len(design.points), evidence.fits[0].shape, stable=stable)
 
-    poles, residues = resonances([fitted.block(design.points) for fitted in blocks])
+    poles, residues = resonances([term(design.points) for term in terms])
     rests = [_plus(fit, poles[k], -residues[k]) for k, fit in enumerate(evidence.fits)]
     narrowest = max(min(structure.width, RESONANCE_WIDTH) / 4, _NARROWEST_UNTRACKED)
     expansion = expand(rests, setting, narrowest, stable=stable)
@@ -101,12 +111,11 @@ def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder 
         expansion = free if free.missed < 0.3 * expansion.missed else expansion
     smooth = interpolate(expansion, setting.norms, design, earlier)
 
-    held_out = zip(smooth.held_out, *resonances([fitted.held_out for fitted in blocks]), strict=True)
+    held_out = zip(smooth.held_out, *resonances(guesses), strict=True)
     errors, spectrum = _errors((_plus(smooth.remainder.expand(own), *peaks) for own, *peaks in held_out), evidence)
     peaks_lead = np.linalg.norm([fitted.errors.mean() for fitted in blocks]) > 0.4 * errors.mean()
-    kernel = structure.kernels[0] if peaks_lead else smooth.kernel
-    terms = tuple(fitted.block for fitted in blocks)
-    part = Part(-np.ones(d), np.ones(d), terms, smooth.remainder, smooth.log_scale, stable=stable)
+    kernel = structure.kernels[0] if peaks_lead else whole.kernel if whole else smooth.kernel
+    part = Part(-np.ones(d), np.ones(d), tuple(terms), smooth.remainder, smooth.log_scale, stable=stable)
     return RegionFit(part, errors, spectrum, expansion.missed, kernel, poles, structure, smooth)
 
 

@@ -10,6 +10,7 @@ from pmor_dist.interpolation.smoother import Design, Menu, typical
 from pmor_dist.interpolation.tuning import rescaled, tuned_kernels
 from pmor_dist.matching.matched import Matched
 from pmor_dist.matching.partition import best_partition
+from pmor_dist.matching.quotient import small_cores
 from pmor_dist.rational.peaks import RESONANCE_WIDTH, distance_to_line
 from pmor_dist.training.tracked.fit import Evidence, RegionFit, Structure, fit_like
 
@@ -18,22 +19,28 @@ _WIDTHS = (RESONANCE_WIDTH, 0.02, 0)
 
 _FEWER_POLES_MUST_GAIN = 0.7
 _SAMPLES_FOR_SEARCH = 90
-_SMALL_SYSTEM = 3
+_GOOD_ENOUGH = 0.03
 
 
 def best_fit(evidence: Evidence) -> RegionFit:
-    matched = evidence.matched
-    alone = len(matched.setting.points) == 1
-    widest = 1 if alone else _WIDTHS[0]  # with one sample nothing is interpolated, so no peak is too wide
-    tracked = evidence.sharp_tracks(widest)
-    if not tracked and np.ptp(matched.counts) == 0 and matched.counts[0] <= _SMALL_SYSTEM:
-        tracked = sorted(set(matched.labels.tolist()))
-    best, tried = fit_like(evidence, _structure(evidence, tracked, widest)), tracked
-    if alone:
-        return best
+    setting = evidence.matched.setting
+    if not small_cores(evidence.fits, setting):
+        return _best_with_tracks(evidence)
+    whole = fit_like(evidence, Structure((), RESONANCE_WIDTH, quotient=True))
+    if whole.score < _GOOD_ENOUGH * setting.tolerance:
+        return whole
+    rival = _best_with_tracks(evidence)
+    return rival if rival.score < _FEWER_POLES_MUST_GAIN * whole.score else whole
+
+
+def _best_with_tracks(evidence: Evidence) -> RegionFit:
+    if len(evidence.fits) == 1:  # nothing is interpolated, so no peak is too wide
+        return fit_like(evidence, _structure(evidence, evidence.sharp_tracks(1), 1))
+    tracked = evidence.sharp_tracks(_WIDTHS[0])
+    best, tried = fit_like(evidence, _structure(evidence, tracked, _WIDTHS[0])), tracked
     for width in _WIDTHS[1:]:
         tracks = evidence.sharp_tracks(width)
-        if tracks == tried or best.score < 0.03 * evidence.matched.setting.tolerance:
+        if tracks == tried or best.score < _GOOD_ENOUGH * evidence.matched.setting.tolerance:
             continue
         if _worth_dropping(evidence.matched, sorted(set(tracked) - set(tracks)), width, best.score):
             fit, tried = fit_like(evidence, _structure(evidence, tracks, width)), tracks
