@@ -15,6 +15,13 @@ class Parameter:
     high: float
     log: bool = False
 
+    @property
+    def origin(self) -> float:
+        """Where 0 lies in cube coordinates, if the logarithm would make another scale for this range; else infinite."""
+        if self.log or self.low * self.high <= 0:
+            return np.inf
+        return (self.low + self.high) / (self.low - self.high)
+
     def to_cube(self, values: Array) -> Array:
         if self.log:
             return np.asarray(2 * np.log(values / self.low) / np.log(self.high / self.low) - 1)
@@ -57,3 +64,12 @@ class Box:
 
     def named(self, point: Point) -> dict[str, float]:
         return dict(zip(self.names, point, strict=True))
+
+
+def bent(u: Array, bends: Array | None) -> Array:
+    """Cube coordinates (..., d) that are linear in log(1 + bends · u) instead; power laws are simple in those."""
+    if bends is None:
+        return u
+    safe = np.where(bends == 0, 0.5, bends)
+    low, high = np.log1p(-safe), np.log1p(safe)
+    return np.where(bends == 0, u, (2 * np.log1p(np.maximum(safe * u, 1e-9 - 1)) - low - high) / (high - low))

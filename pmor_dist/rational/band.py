@@ -107,7 +107,9 @@ class Band:
             return self
         # A pole at the origin has no modulus to compare with, and round-off moves it by a share of the band.
         modulus = np.maximum(np.abs(self.to_frequency(poles)), 0 if self.log else 1e-4 * (self.high - self.low))
-        if not np.any(self.distance(poles) <= UNDAMPED * modulus):
+        # A double pole there, as of a rigid body, is split by the root of the round-off.
+        rigid = self.low <= 0 <= self.high and np.count_nonzero(np.abs(self.to_frequency(poles)) <= 1e-2 * modulus) > 1
+        if not rigid and not np.any(self.distance(poles) <= UNDAMPED * modulus):
             return self
         if self.log:
             return replace(self, relative_offset=AUTOMATIC_OFFSET)

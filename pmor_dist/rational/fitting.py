@@ -1,7 +1,7 @@
 """The rational fits that a frequency loop keeps up to date as its snapshots come in."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
 
@@ -10,9 +10,11 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.barycentric import Barycentric, Realisation, Support, loewner_fit, mri_fit
-from pmor_dist.rational.pole_residue import PoleResidue, sizes
+from pmor_dist.rational.pole_residue import PoleResidue, partial_fractions, sizes
 
 _DAMPINGS = (1e-13, 1e-10, 1e-8)
+_NEAR_INFINITY = 300
+_MOST_TERMS = 5
 
 
 def anchor_of(band: Band, *, real: bool) -> complex:
@@ -41,7 +43,18 @@ class Fit:
 
     @cached_property
     def response(self) -> PoleResidue:
-        return self.modes.rows(slice(None))
+        """The fit as a sum over its poles. Those near infinity give way to a polynomial, as their terms cancel."""
+        response, support = self.modes.rows(slice(None)), self.form.support
+        radius = np.abs(support.s).max()
+        far = np.abs(response.poles) > _NEAR_INFINITY * radius
+        if sizes(response.residues[far] / response.poles[far, None, None]).sum() <= 1e3 * sizes(self.outputs).max():
+            return response
+        finite = replace(response, residues=response.residues * ~far[:, None, None], polynomial=response.polynomial[:0])
+        s, rest = support.s, self.outputs[self.chosen] - finite(support.s)
+        if support.real:
+            s, rest = np.r_[s, s.conj()], np.concatenate([rest, rest.conj()])
+        powers = partial_fractions(s, s[:0], min(far.sum() + 1, len(s), _MOST_TERMS), 0, radius)
+        return replace(finite, polynomial=np.tensordot(np.linalg.pinv(powers), rest, 1), radius=complex(radius))
 
     def __call__(self, s: Array) -> Array:
         return self.form(s, self.outputs[self.chosen])

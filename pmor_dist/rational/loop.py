@@ -27,6 +27,7 @@ EXHAUSTED = f"the limit of {MOST_SOLVES} solves at one point was reached"
 
 _FIRST_POSITIONS = (0.52, 0.996, 0.01)
 _OUTPUT_ALONE_FROM = 14
+_EXACT = 1e-5
 
 
 class _Gathered:
@@ -78,6 +79,8 @@ def frequency_loop(
         data, count = gathered.snapshots(), len(gathered)
         best = _leader(contenders, best, data, noise_tests)
         fit, (middle, gap) = best.fits[-1], _widest_gap(band, data.s)
+        if best.error() < _EXACT * tolerance:  # even the faint tail of a distant peak would have shown
+            gap /= 3
         if best.passed and count >= least and gap <= widest_allowed:
             return sample_of(best.fits[0], fit, data, band, best.surprises[-1].change, CONVERGED, gathered.basis)
         if count >= MOST_SOLVES or (best.spinning and not best.passed):

@@ -35,6 +35,7 @@ def sample_of(
         lengths = np.maximum(np.linalg.norm(modes.left, axis=0), 1e-300)[:, None]
         shapes, couplings = (modes.left.T / lengths)[kept].astype(np.complex64), (modes.right * lengths)[kept]
     response = response.keeping(kept)
+    error = max(error, float(np.linalg.norm(response(data.s) - data.outputs) / (np.linalg.norm(data.outputs) or 1)))
     if basis is not None:
         response = replace(
             response, residues=basis.vectors @ response.residues, polynomial=basis.vectors @ response.polynomial

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmor_dist.arrays import Array
+from pmor_dist.interpolation.box import bent
 from pmor_dist.interpolation.interpolant import Interpolant
 from pmor_dist.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.terms import Remainder, Resonances
@@ -17,6 +18,7 @@ class Part:
 
     The terms see the part as their own cube [−1, 1]^d. `output_basis` (outputs, r) lets them work in r coordinates
     when the output is large. With `stable`, a pole that interpolation pushes into the right half-plane is mirrored.
+    With `bends` (d,), the terms' cube is `bent` by them.
     """
 
     low: Array
@@ -26,6 +28,7 @@ class Part:
     log_scale: Interpolant | None = None
     output_basis: Array | None = None
     stable: bool = False
+    bends: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -33,7 +36,7 @@ class Part:
         return outputs if self.output_basis is None else len(self.output_basis), inputs
 
     def _local(self, u: Array) -> Array:
-        return np.asarray((2 * u - (self.low + self.high)) / (self.high - self.low))
+        return bent((2 * u - (self.low + self.high)) / (self.high - self.low), self.bends)
 
     def lift(self, values: Array) -> Array:
         """Values (..., r, inputs) in the terms' coordinates, as outputs."""
@@ -82,7 +85,11 @@ def joined_resonances(
     """The poles and residues of some terms at `count` points, as one. With `stable`, unstable poles are mirrored."""
     found = [(np.zeros((count, 0), complex), np.zeros((count, 0, *shape), complex)), *found]
     poles, residues = (np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True))
-    return -np.abs(poles.real) + 1j * poles.imag if stable else poles, residues
+    if stable and (excess := np.maximum(poles.real, 0)).any():
+        # The parts of a multiple pole move together, or their large residues would no longer cancel.
+        together = np.abs(poles[:, :, None] - poles[:, None]) <= 8 * excess[:, None]
+        poles = poles - 2 * (together * excess[:, None]).max(axis=2)
+    return poles, residues
 
 
 def owners_of(parts: Sequence[Part], u: Array) -> Array:

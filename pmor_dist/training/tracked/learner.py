@@ -111,8 +111,11 @@ class Learner:
         norms = np.array(self._norms)
         norms[norms == 0] = norms.max() or 1
         setting = Setting(self.band, self.cube, norms, tolerance, self._traits.real)
+        origins = np.array([parameter.origin for parameter in self.box.parameters])
         self.regions = [piece for region in self.regions for piece in region.pieces(self.cube)]
-        self.fits = [region.update(setting, [x.fit for x in self.samples], self._modes) for region in self.regions]
+        self.fits = [
+            region.update(setting, origins, [x.fit for x in self.samples], self._modes) for region in self.regions
+        ]
 
     @property
     def noise(self) -> float:
@@ -140,8 +143,7 @@ class Learner:
     def surrogate(self, rounds: Sequence[int], history: Sequence[Sequence[float]]) -> Surrogate:
         """The surrogate as of the last update, with the round that chose each sample and the history in its record."""
         lift = None if self._basis is None else self._basis.vectors
-        pairs = zip(self.regions, self.fits, strict=True)
-        parts = [replace(fit.part, low=region.low, high=region.high, output_basis=lift) for region, fit in pairs]
+        parts = [replace(fit.part, output_basis=lift) for fit in self.fits]
         errors = self.errors if len(self.points) > 1 else np.full(1, np.nan)
         poles = self._by_sample([fit.poles for fit in self.fits])
         points = np.reshape(self.points, self.cube.shape)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pmor_dist.arrays import Array
+from pmor_dist.interpolation.box import bent
 from pmor_dist.interpolation.smoother import Design
 from pmor_dist.matching.matched import Matched, Setting
 from pmor_dist.matching.modes import Modes
@@ -19,6 +20,8 @@ MOST_SAMPLES = 500
 
 _OVERLAP = 0.15
 _ALWAYS_SEARCHED = 20
+_SCALE_SETTLED = 80
+_LEAST_BEND = 0.05
 _GROWTH_BETWEEN_SEARCHES = 1.45
 
 
@@ -30,7 +33,7 @@ class Region:
     high: Array
     fit: RegionFit | None = None
     members: Array = field(default_factory=lambda: np.zeros(0, int))
-    _tracks: Tracker | None = None
+    _tracker: Tracker | None = None
     _next_search: float = 0
 
     @property
@@ -65,38 +68,43 @@ class Region:
             return [self]
         return [piece for half in halves for piece in half.pieces(u)]
 
-    def update(self, setting: Setting, fits: Sequence[PoleResidue], modes: Sequence[Modes]) -> RegionFit:
-        """Take in the new ones among all samples.
+    def update(
+        self, setting: Setting, origins: Array, fits: Sequence[PoleResidue], modes: Sequence[Modes]
+    ) -> RegionFit:
+        """Take in the new ones among all samples. `origins` (d,) are the parameters' own.
 
         The matching and the structure are only extended, until the samples have grown by half or the fit gets worse.
         """
-        members = np.flatnonzero(self.near(setting.points))
+        members = np.flatnonzero(self.near(setting.points)).tolist()
         if self.fit is not None and len(members) == len(self.members):
             return self.fit
-        own = replace(setting, points=self.to_local(setting.points[members]), norms=setting.norms[members])
-        own_fits, own_modes, design = (
-            [fits[k] for k in members.tolist()],
-            [modes[k] for k in members.tolist()],
-            Design(own.points),
-        )
+        points, n = self.to_local(setting.points[members]), len(members)
+        own_fits, own_modes = [fits[k] for k in members], [modes[k] for k in members]
 
-        def evidence(tracks: Tracker) -> Evidence:
-            done = len(tracks.labels)
-            tracks.extend(own.points[done:], own_modes[done:])
-            if not done:
-                tracks.revise()
-            return Evidence(own_fits, Matched.of(own, own_modes, tracks.labels), design)
+        def fitted(tracker: Tracker, bends: Array | None, like: RegionFit | None = None) -> RegionFit:
+            own = replace(setting, points=bent(points, bends), norms=setting.norms[members])
+            evidence = Evidence(own_fits, Matched.of(own, own_modes, tracker.labels), Design(own.points))
+            fit = best_fit(evidence) if like is None else fit_like(evidence, like.structure, like.remainder)
+            return replace(fit, part=replace(fit.part, low=self.low, high=self.high, bends=bends))
 
         earlier, fit = self.fit, None
-        if earlier is not None and self._tracks is not None:
-            fit = fit_like(evidence(self._tracks), earlier.structure, earlier.remainder)
-        worse = earlier is not None and fit is not None and fit.score > 1.6 * earlier.score
-        if fit is None or worse or not _ALWAYS_SEARCHED < len(members) < self._next_search:
-            tracks = Tracker(setting.band, own.points.shape[1])
-            searched = best_fit(evidence(tracks))
-            in_vain = fit is not None and searched.score > 0.85 * fit.score
-            self._next_search = len(members) * _GROWTH_BETWEEN_SEARCHES ** (2 if in_vain else 1)
+        if earlier is not None and self._tracker is not None:
+            self._tracker.extend(points[len(self.members) :], own_modes[len(self.members) :])
+            fit = fitted(self._tracker, earlier.part.bends, earlier)
+        due = n >= self._next_search or (earlier is not None and fit is not None and fit.score > 1.6 * earlier.score)
+        if fit is None or due or n <= _ALWAYS_SEARCHED:
+            tracker = Tracker(setting.band, points.shape[1])
+            tracker.extend(points, own_modes)
+            tracker.revise()
+            scales = [None if earlier is None else earlier.part.bends]
+            bends = np.asarray(-1 / self.to_local(origins))
+            if due and 1 < n <= _SCALE_SETTLED and np.abs(bends).max() > _LEAST_BEND:
+                scales.append(bends if scales[0] is None else None)
+            searched = min((fitted(tracker, scale) for scale in scales), key=lambda fit: fit.score)
+            if due:
+                in_vain = fit is not None and searched.score > 0.85 * fit.score
+                self._next_search = n * _GROWTH_BETWEEN_SEARCHES ** (2 if in_vain else 1)
             if fit is None or searched.score <= fit.score:
-                fit, self._tracks = searched, tracks
-        self.fit, self.members = fit, members
+                fit, self._tracker = searched, tracker
+        self.fit, self.members = fit, np.array(members)
         return fit

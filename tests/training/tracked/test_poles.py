@@ -74,3 +74,39 @@ def test_an_undamped_model_gets_an_offset_and_says_so():
     assert run.result.surrogate.band.offset == pytest.approx(0.01)
     assert "offset of 0.01 rad/s" in run.result.details["notes"][0]
     assert np.allclose(run.result.surrogate.poles([1.44]), [-1.2j, 1.2j], atol=1e-5)
+
+
+def test_a_power_law_is_exact_however_sharp_the_peak():
+    def solve(s, point):
+        return 1 / (point[1] * s**2 + 1e-5 * s + point[0])
+
+    surrogate = trained(solve, Band(0.5, 2), box_of((1, 2), (0.8, 1.2))).result.surrogate
+    assert len(surrogate.record.points) <= 10
+    assert true_errors(surrogate, solve).max() < 1e-6
+
+
+def test_a_real_pole_that_wanders_over_decades():
+    def solve(s, point):
+        return 1 / (1 + s * point[0] * point[1])
+
+    surrogate = trained(
+        solve, Band(1, 1e6, "Hz", log=True), box_of((1e2, 1e4, True), (1e-8, 1e-6, True))
+    ).result.surrogate
+    assert len(surrogate.record.points) <= 10
+    assert surrogate.poles([330, 4.7e-7]) == pytest.approx([-1 / (330 * 4.7e-7)])
+
+
+@pytest.mark.parametrize(
+    ("solve", "band"),
+    [
+        (lambda s, point: point[0] * s**2 + 0.1 * s + 3, Band(0, 10)),
+        (lambda s, point: 1 / s**2 + oscillator(s, point), Band(0.3, 4)),
+        (lambda s, point: 1 / s**2 + oscillator(s, point), Band(0, 4)),
+        (lambda s, point: oscillator(s, point) ** 2, Band(0, 2)),
+    ],
+    ids=["improper", "rigid body", "rigid body in the band", "double pole"],
+)
+def test_poles_of_higher_order(solve, band):
+    run = trained(solve, band, box_of((1, 2)))
+    assert run.verdict.state == "converged"
+    assert true_errors(run.result.surrogate, solve).max() < 1e-2
