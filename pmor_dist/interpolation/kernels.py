@@ -1,4 +1,4 @@
-"""Kernels on the cube: three degrees of smoothness, each with its own scale for every parameter."""
+"""Kernels on the cube: from hats to polynomials, each with its own scale for every parameter."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from pmor_dist.arrays import Array
 
 SMALLEST_NUGGET = 1e-10
+_DEGREES = {"quadratic": 2, "quartic": 4}
 
 
 def squared_distances(u: Array, v: Array) -> Array:
@@ -19,7 +20,9 @@ def squared_distances(u: Array, v: Array) -> Array:
 
 @dataclass(frozen=True)
 class Kernel:
-    """`family` is "gauss", "matern" (of order 5/2) or "hats". `scales` (d,) are inverse lengths.
+    """`family` is "gauss", "matern" (of order 5/2), "hats", "quadratic" or "quartic".
+
+    `scales` (d,) are inverse lengths.
 
     "hats" is a product of Brownian motions that start at the centre. On a sparse grid it spans the hierarchical hats,
     and unlike them it also takes points off the grid. `nugget` is the data's noise, as a share of the variance.
@@ -29,9 +32,17 @@ class Kernel:
     scales: Array
     nugget: float = SMALLEST_NUGGET
 
+    @property
+    def radial(self) -> bool:
+        return self.family in ("gauss", "matern")
+
     def __call__(self, u: Array, v: Array) -> Array:
         """The kernel between all of u (n, d) and v (m, d): (n, m)."""
-        if self.family != "hats":
+        if self.family in _DEGREES:
+            # Without the linear part, which the trend has, and whose size would drown the rest in round-off.
+            products = np.einsum("nd,md->nm", u * self.scales, v * self.scales)
+            return np.asarray((1 + products) ** _DEGREES[self.family] - 1 - _DEGREES[self.family] * products)
+        if self.radial:
             return self.profile(squared_distances(u * self.scales, v * self.scales))[0]
         values = np.ones((len(u), len(v)))
         for x, y, scale in zip(u.T[:, :, None], v.T, self.scales, strict=True):

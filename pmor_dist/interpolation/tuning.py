@@ -60,12 +60,14 @@ def tuned_kernel(family: str, design: Design, values: Array) -> Kernel:
 
 
 def tuned_kernels(design: Design, values: Array) -> list[Kernel]:
-    """A smooth kernel, a rougher one and hats, for held-out error to choose from."""
+    """A rough kernel, a smooth one, hats and polynomials, for held-out error to choose from."""
     gauss, matern = (tuned_kernel(family, design, values) for family in ("gauss", "matern"))
-    return [matern, gauss, Kernel("hats", matern.scales)]
+    shares = matern.scales / (np.linalg.norm(matern.scales) or 1)
+    polynomials = [Kernel("quadratic", np.sqrt(shares)), Kernel("quartic", shares)] if design.linear else []
+    return [matern, gauss, Kernel("hats", matern.scales), *polynomials]
 
 
 def rescaled(kernels: Sequence[Kernel], factors: Sequence[float]) -> list[Kernel]:
     """The radial ones among the kernels at other scales, for data that are like those they were tuned to."""
-    radial = [kernel for kernel in kernels if kernel.family != "hats"]
+    radial = [kernel for kernel in kernels if kernel.radial]
     return [replace(k, scales=factor * k.scales, nugget=1e-9) for k in radial for factor in factors]

@@ -38,13 +38,17 @@ def small_cores(fits: Sequence[PoleResidue], setting: Setting) -> dict[int, Pole
     """
     band = setting.band
     reach = _FARTHEST * abs(band.factor) * max(abs(band.low), abs(band.high))
-    cores = [
-        fit.keeping((np.abs(fit.poles) < reach) & (fit.contributions(band) > 1e-8 * norm))
+    shares = [
+        fit.contributions(band) * (np.abs(fit.poles) < reach) / norm
         for fit, norm in zip(fits, setting.norms, strict=True)
     ]
-    degree = int(np.argmax(np.bincount([len(core.poles) for core in cores])))
-    agreeing = {index: core for index, core in enumerate(cores) if len(core.poles) == degree}
-    return agreeing if 0 < degree <= MOST_POWERS and len(agreeing) >= _LEAST_AGREEMENT * len(fits) else {}
+    for least in (3e-3 * setting.tolerance, 1e-8):  # the second, in case a true pole is about as weak as the first
+        counts = np.array([np.count_nonzero(share > least) for share in shares])
+        degree = np.argmax(np.bincount(counts))
+        agreeing = np.flatnonzero(counts == degree).tolist()
+        if 0 < degree <= MOST_POWERS and len(agreeing) >= _LEAST_AGREEMENT * len(fits):
+            return {k: fits[k].keeping(shares[k] > least) for k in agreeing}
+    return {}
 
 
 def fit_quotient(fits: Sequence[PoleResidue], setting: Setting) -> FittedQuotient | None:
@@ -57,15 +61,21 @@ def fit_quotient(fits: Sequence[PoleResidue], setting: Setting) -> FittedQuotien
     if setting.real:
         coefficients = coefficients.real + 0j
     design = Design(setting.points[used])
-    values, signs = _straightened(coefficients.view(float), design)
+    ways = [_straightened(coefficients.view(float), design), (coefficients.view(float), np.zeros(1))]
     sizes = np.repeat(np.sqrt(np.mean(np.abs(coefficients) ** 2, axis=0)), 2, axis=-1)
     sizes[1:] = np.maximum(sizes[1:], 1e-3 * sizes[1:].max())
-    weights = np.where(signs == 0, 1 / np.maximum(sizes, 1e-6 * sizes.max(axis=1, keepdims=True) + 1e-300), 1)
-    menu = Menu.of(design, tuned_kernels(design, values * weights))
-    errors = np.linalg.norm(menu.misses(values) * weights, axis=(2, 3))
-    smoother = menu.smoothers[int(np.argmin([typical(row) for row in errors]))]
+    sizes = np.maximum(sizes, 1e-6 * sizes.max(axis=1, keepdims=True) + 1e-300)
+    rivals = []
+    for values, signs in ways if ways[0][1].any() else ways[:1]:
+        # Both ways are judged by relative errors wherever a coefficient keeps its sign.
+        own = np.where(ways[0][1] == 0, sizes, np.abs(coefficients.view(float)))
+        weights = np.where(signs == 0, 1 / own, 1)
+        for smoother in Menu.of(design, tuned_kernels(design, values * weights.min(axis=0))).smoothers:
+            errors = np.linalg.norm(smoother.misses(values) * weights, axis=(1, 2))
+            rivals.append((typical(errors), smoother, values, signs))
+    _, smoother, values, signs = min(rivals, key=lambda rival: rival[0])
     interpolant = smoother.interpolant(values)
-    quotient = Quotient(interpolant, signs, unit, fits[0].shape)
+    quotient = Quotient(interpolant, signs + np.zeros(sizes.shape), unit, fits[0].shape)
     held_out = interpolant(setting.points)
     held_out[used] = values - smoother.misses(values)
     return FittedQuotient(quotient, quotient.modes(held_out), smoother.basis.kernel)

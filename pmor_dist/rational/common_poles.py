@@ -6,6 +6,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
+from pmor_dist.rational.pole_residue import partial_fractions
 
 _MOST_POLES = 120
 _DAMPING = 1e-11
@@ -16,16 +17,26 @@ class Nodes:
     """A quadrature on the band's line, which turns functions into vectors with the same inner products.
 
     For a `real` system the vectors are real, so any combination of real functions that is fitted to them is real too.
+    Fits on the nodes have that many polynomial `terms` in s / `radius` besides their poles.
     """
 
     s: Array
     roots: Array
     real: bool
+    terms: int = 1
 
     @staticmethod
-    def resolving(band: Band, poles: Array, *, real: bool) -> "Nodes":
+    def resolving(band: Band, poles: Array, *, real: bool, terms: int) -> "Nodes":
         positions, weights = band.quadrature(poles, panels=48)
-        return Nodes(band.line(positions), np.sqrt(weights), real)
+        return Nodes(band.line(positions), np.sqrt(weights), real, terms)
+
+    @property
+    def radius(self) -> complex:
+        return complex(np.abs(self.s).max())
+
+    @property
+    def polynomials(self) -> Array:
+        return self.vectors(partial_fractions(self.s, self.s[:0], self.terms, 0, self.radius))
 
     def vectors(self, values: Array) -> Array:
         """Values (nodes, ...) as columns."""
@@ -74,7 +85,7 @@ def chosen_poles(nodes: Nodes, data: Array, candidates: Array, accuracy: float) 
     overlaps, lengths = rows @ data, np.ones(len(rows))
     left = float(np.linalg.norm(data) ** 2)
     chosen: list[int] = []
-    new = nodes.vectors(np.ones(len(nodes.s), complex))
+    new = nodes.polynomials
     while True:
         for vector in new.T:
             for _ in range(2):
@@ -100,14 +111,14 @@ def chosen_poles(nodes: Nodes, data: Array, candidates: Array, accuracy: float) 
 
 
 def orthonormal_functions(nodes: Nodes, poles: Array) -> tuple[Array, Array, Array]:
-    """The span of a constant and the poles' fractions, as `partial_fractions(s, all_poles, 1, ...) @ mixing`.
+    """The span of the poles' fractions and the polynomials, as `partial_fractions(s, all_poles, ...) @ mixing`.
 
     Returns all poles, the mixing, and the functions as orthonormal vectors.
     """
     everything, mixing = _fractions(poles, nodes.real)
-    columns = np.hstack([fraction_vectors(nodes, poles)[0], nodes.vectors(np.ones(len(nodes.s), complex))])
-    mixing = np.pad(mixing, (0, 1))
-    mixing[-1, -1] = 1
+    columns = np.hstack([fraction_vectors(nodes, poles)[0], nodes.polynomials])
+    mixing = np.pad(mixing, (0, nodes.terms))
+    mixing[-nodes.terms :, -nodes.terms :] = np.eye(nodes.terms)
     lengths = np.linalg.norm(columns, axis=0)
     frame, sizes, turn = np.linalg.svd(columns / lengths, full_matrices=False)
     kept = sizes > 1e-8

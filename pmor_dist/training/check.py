@@ -39,12 +39,14 @@ class Finding:
     def estimate(self) -> float | None:
         """The 90th percentile of the error over the box.
 
-        A few solves often miss an error that sits in one peak of many, but the mean square is still right.
+        A few solves often miss an error that sits in one peak of many, but the mean square is still right. One
+        bad point is within the claim, though, and must not decide that mean alone.
         """
         errors = self.errors[~np.isnan(self.errors)]
         if not len(errors):
             return None
-        return float(max(np.quantile(errors, 0.9), 1.2 * np.sqrt(np.mean(errors**2))))
+        decile = np.quantile(errors, 0.9)
+        return float(max(decile, 1.2 * np.sqrt(np.mean(np.minimum(errors, 10 * decile) ** 2))))
 
     def supports(self, tolerance: float) -> bool:
         """Whether nine points in ten may be claimed to be within `tolerance`. A failed point counts against that."""

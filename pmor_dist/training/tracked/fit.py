@@ -75,13 +75,21 @@ class Evidence:
 
     @property
     def stable(self) -> bool:
-        """Whether no sample has a resonance in the right half-plane that is both certain and of any weight."""
+        """Whether no sample has a resonance in the right half-plane.
+
+        Far from the line, a fit to something that is not rational may have such poles although the system has none.
+        """
         setting, modes = self.matched.setting, self.matched.modes
-        certain = (
-            modes.poles.real > 0.1 * setting.tolerance * distance_to_line(setting.band, modes.poles) + 3 * modes.drift
+        return (
+            setting.band.oscillatory and not (self.growing & is_sharp(setting.band, modes.poles, RESONANCE_WIDTH)).any()
         )
-        unstable = certain & (modes.shares > setting.tolerance) & is_sharp(setting.band, modes.poles, RESONANCE_WIDTH)
-        return setting.band.oscillatory and not unstable.any()
+
+    @property
+    def growing(self) -> Array:
+        """Which modes lie in the right half-plane beyond doubt."""
+        setting, modes = self.matched.setting, self.matched.modes
+        margin = 0.1 * setting.tolerance * distance_to_line(setting.band, modes.poles) + 3 * modes.drift
+        return np.asarray((modes.poles.real > margin) & (modes.shares > setting.tolerance))
 
 
 def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder | None = None) -> RegionFit:
@@ -98,6 +106,7 @@ def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder 
     guesses = [fitted.held_out for fitted in blocks]
     if whole := fit_quotient(evidence.fits, setting) if structure.quotient else None:
         terms, guesses = [whole.quotient], [whole.held_out]
+        stable &= not evidence.growing.any()  # a small system's poles are all its own
 
     def resonances(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         return joined_resonances(parts, len(design.points), evidence.fits[0].shape, stable=stable)
@@ -106,7 +115,9 @@ def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder 
     rests = [_plus(fit, poles[k], -residues[k]) for k, fit in enumerate(evidence.fits)]
     narrowest = max(min(structure.width, RESONANCE_WIDTH) / 4, _NARROWEST_UNTRACKED)
     expansion = expand(rests, setting, narrowest, stable=stable)
-    if stable and expansion.missed > 0.2 * setting.tolerance:  # not every unstable pole makes a peak
+    if (
+        stable and expansion.missed > 0.2 * setting.tolerance and evidence.growing.any()
+    ):  # not every unstable pole makes a peak
         free = expand(rests, setting, narrowest, stable=False)
         expansion = free if free.missed < 0.3 * expansion.missed else expansion
     smooth = interpolate(expansion, setting.norms, design, earlier)

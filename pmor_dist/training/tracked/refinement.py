@@ -127,7 +127,7 @@ class _View:
         points = region.to_local(cube[region.members])
         n, d = points.shape
         # With smoother kernels the variance drowns in round-off, and no parameter is written off for good.
-        scales = np.maximum(fit.kernel.scales * (0.6 if fit.kernel.family == "gauss" else 1), 0.01)
+        scales = np.maximum(fit.kernel.scales * (1 if fit.kernel.family in ("matern", "hats") else 0.6), 0.01)
         scales *= max(1, 0.5 / np.linalg.norm(scales))
         smoother = Smoother.of(Design(points), Kernel("matern", scales))
 

@@ -8,7 +8,7 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.interpolation.interpolant import Interpolant
 from pmor_dist.interpolation.kernels import Kernel
-from pmor_dist.interpolation.smoother import Design, Smoother, typical
+from pmor_dist.interpolation.smoother import Design, Menu, Smoother, typical
 from pmor_dist.interpolation.tuning import tuned_kernels
 from pmor_dist.matching.matched import Setting
 from pmor_dist.rational.band import Band
@@ -20,6 +20,7 @@ from pmor_dist.surrogate.terms import Remainder
 _ACCURACY = 0.03
 _MOST_CANDIDATES = 300
 _MOST_COLUMNS = 96
+_SCALE_MATTERS = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Expansion:
 
     poles: Array
     mixing: Array
+    radius: complex
     coefficients: Array
     missed: float
 
@@ -41,7 +43,9 @@ def expand(rests: Sequence[PoleResidue], setting: Setting, narrowest: float, *, 
     chosen = np.unique(np.linspace(0, len(rests) - 1, 48).astype(int))
     own = [rests[k].poles[rests[k].contributions(band) > 3e-3 * tolerance * norms[k]] for k in chosen]
     candidates = _candidates(np.concatenate(own), band, narrowest, real, stable)
-    nodes = Nodes.resolving(band, candidates, real=real)
+    # An improper response, such as an inductor's impedance, needs more than a constant.
+    terms = [np.flatnonzero(sizes(rests[k].polynomial) > 0.1 * tolerance * norms[k]).max(initial=0) + 1 for k in chosen]
+    nodes = Nodes.resolving(band, candidates, real=real, terms=int(np.median(terms)))
     rng, data = np.random.default_rng(0), []
     each = max(2, _MOST_COLUMNS // len(chosen))
     for k in chosen:
@@ -60,7 +64,7 @@ def expand(rests: Sequence[PoleResidue], setting: Setting, narrowest: float, *, 
     energies, turn = np.linalg.eigh(relative @ relative.conj().T)
     turn = turn[:, (np.cumsum(energies) > (0.1 * accuracy) ** 2) | (energies == energies[-1])]
     stacked = (turn.conj().T @ np.array(coefficients)).reshape(len(rests), -1, *rests[0].shape)
-    return Expansion(poles, mixing @ turn, stacked, float(np.mean(missed)))
+    return Expansion(poles, mixing @ turn, nodes.radius, stacked, float(np.mean(missed)))
 
 
 def _candidates(own: Array, band: Band, narrowest: float, real: bool, stable: bool) -> Array:
@@ -89,6 +93,7 @@ class FittedRemainder:
     log_scale: Interpolant | None
     held_out: Array
     kernel: Kernel
+    scale_kernel: Kernel | None
 
 
 def interpolate(
@@ -100,19 +105,25 @@ def interpolate(
     """
     values, logs = expansion.coefficients, np.log(norms)
     if like is not None:
-        return _interpolated(expansion, logs, Smoother.of(design, like.kernel), like.log_scale is not None)
-    fits = []
-    for relative in [False, True] if np.ptp(logs) > 0.5 else [False]:
-        kernels: list[Kernel] = tuned_kernels(design, values / norms[:, None, None, None] if relative else values)
-        fits += [_interpolated(expansion, logs, Smoother.of(design, kernel), relative) for kernel in kernels]
+        scale = None if like.scale_kernel is None else Smoother.of(design, like.scale_kernel)
+        return _interpolated(expansion, Smoother.of(design, like.kernel), logs, scale)
+    fits = [
+        _interpolated(expansion, Smoother.of(design, kernel), logs, None) for kernel in tuned_kernels(design, values)
+    ]
+    if np.ptp(logs) > _SCALE_MATTERS:
+        scale = min(
+            Menu.of(design, tuned_kernels(design, logs)).smoothers, key=lambda x: typical(np.abs(x.misses(logs)))
+        )
+        kernels = tuned_kernels(design, values / norms[:, None, None, None])
+        fits += [_interpolated(expansion, Smoother.of(design, kernel), logs, scale) for kernel in kernels]
     return min(fits, key=lambda fit: typical(sizes(fit.held_out - values) / norms))
 
 
-def _interpolated(expansion: Expansion, logs: Array, smoother: Smoother, relative: bool) -> FittedRemainder:
+def _interpolated(expansion: Expansion, smoother: Smoother, logs: Array, scale: Smoother | None) -> FittedRemainder:
     values, log_scale, guessed = expansion.coefficients, None, np.zeros(len(logs))
-    if relative:
+    if scale is not None:
         values = values / np.exp(logs)[:, None, None, None]
-        log_scale, guessed = smoother.interpolant(logs), logs - np.clip(smoother.misses(logs), -30, 30)
+        log_scale, guessed = scale.interpolant(logs), logs - np.clip(scale.misses(logs), -30, 30)
     held_out = (values - smoother.misses(values)) * np.exp(guessed)[:, None, None, None]
-    remainder = Remainder(expansion.poles, expansion.mixing, smoother.interpolant(values))
-    return FittedRemainder(remainder, log_scale, held_out, smoother.basis.kernel)
+    remainder = Remainder(expansion.poles, expansion.mixing, smoother.interpolant(values), radius=expansion.radius)
+    return FittedRemainder(remainder, log_scale, held_out, smoother.basis.kernel, scale.basis.kernel if scale else None)
