@@ -3,7 +3,7 @@
     python workflows/benchmarks/accuracy.py [CASE ...] [--cache FOLDER] [--again CONTENDER ...] [--plot FILE]
 
 `tracked` is trained anew. The truth and the peers' results are computed once and kept in the cache folder, which takes
-about a quarter of an hour. Delete a case's files there when its model changes. The public models are read from the
+about twenty minutes. Delete a case's files there when its model changes. The public models are read from the
 folder $PMOR_DIST_DATA. Every figure is a count or an error, so none depends on the machine's load.
 """
 
@@ -23,6 +23,7 @@ STYLES = {
     "interpolation": {"color": "#cc79a7", "marker": "D"},
     "Galerkin": {"color": "0.45", "linestyle": "--"},
 }
+ON_GRIDS = "p-AAA", "interpolation"
 LABELS = {
     "p-AAA": "pyMOR's p-AAA",
     "interpolation": "interpolation of the response",
@@ -49,7 +50,7 @@ def needed(stages, tolerance):
 
 
 def plot(results):
-    """`tracked` is drawn as it went, the others by their best results."""
+    """Trainings are drawn as they went, and methods on grids by their best results."""
     columns = min(len(results), 3)
     rows = -(-len(results) // columns)
     figure = Figure(figsize=(max(3.9 * columns, 8), 3.3 * rows + 0.6), layout="constrained")
@@ -61,14 +62,15 @@ def plot(results):
             contenders["tracked"][-1],
         )
         for name, stages in contenders.items():
-            points = [(stage.solves, stage.error) for stage in (stages if name == "tracked" else front(stages))]
+            points = [(stage.solves, stage.error) for stage in (front(stages) if name in ON_GRIDS else stages)]
             if points:
                 (legend[LABELS.get(name, name)],) = ax.loglog(*np.transpose(points), markersize=3.5, **STYLES[name])
         star = {"color": STYLES["tracked"]["color"], "markeredgecolor": "white", "markersize": 15, "zorder": 4}
         (legend["tracked stops, checks included"],) = ax.plot(ending.solves, ending.error, "*", **star)
         legend["tolerance"] = ax.axhline(tolerance, color="black", linewidth=0.8, linestyle=":")
         d = problem.box.dimension
-        ax.set(title=f"{problem.case.title}: {d} parameter{'s' * (d > 1)}", xlabel="solves", ylim=(tolerance / 50, 5))
+        ax.set(title=f"{problem.case.title}: {d} parameter{'s' * (d > 1)}", xlabel="solves")
+        ax.set_ylim(min(tolerance / 50, ending.error / 2), 5)
         ax.set_ylabel("true error, 90th percentile" if index % columns == 0 else "")
         ax.grid(color="0.92")
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)

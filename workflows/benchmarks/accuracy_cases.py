@@ -36,9 +36,9 @@ class Case:
 
 
 _HELMHOLTZ = {
-    "aaa_grids": ((12, 6), (16, 8), (20, 10), (24, 16), (20, 20), (24, 20), (20, 28), (24, 24), (32, 24), (32, 32)),
+    "aaa_grids": ((12, 6), (16, 8), (20, 10), (24, 12), (24, 16), (32, 12), (24, 20), (32, 16), (24, 24), (32, 24)),
     "classic_solves": 1000,
-    "classic": {"margin": 20, "distance": "band"},
+    "classic": {"margin": 20, "distance": "band", "weight": 10, "tol_synth": 0},
     "projected": True,
 }
 CASES = {

@@ -57,8 +57,21 @@ class Galerkin:
             yield np.linalg.norm(state - guess) / np.linalg.norm(state)
 
     def __call__(self, s, point):
-        reduced = self._reduced(self._coefficients(s, [point] * len(s)))
+        reduced = self._by_modes(s, point) if len(s) > 64 else None
+        if reduced is None:
+            reduced = self._reduced(self._coefficients(s, [point] * len(s)))
         return reduced if self._output is None else self._output @ reduced
+
+    def _by_modes(self, s, point):
+        """Many frequencies from one eigendecomposition, or None if a plain solve disagrees, as for a model in s²."""
+        rows = self._coefficients(s[[0, -1, len(s) // 2]], [point] * 3)
+        first, last = (self._operators @ row for row in rows[:2])
+        slopes, modes = np.linalg.eig(np.linalg.solve(first, last - first))
+        loads = np.linalg.solve(first @ modes, self._load)
+        modal = loads / (1 + np.outer((s - s[0]) / (s[-1] - s[0]), slopes))[:, :, None]
+        reduced = np.einsum("rk,ski->sri", modes, modal, optimize=True)
+        plain = self._reduced(rows[2:])[0]
+        return reduced if np.linalg.norm(reduced[len(s) // 2] - plain) <= 1e-7 * np.linalg.norm(plain) else None
 
     def _coefficients(self, s, points):
         operator, values = self._direct.system.operator, self._direct.values
