@@ -42,6 +42,7 @@ class Transfer:
     """C(s) K(s)⁻¹ B(s) + D(s) with its state or, where pyMOR has no such factors, the transfer function alone.
 
     `names` gives, for each of pyMOR's parameters, the study's names for its entries.
+    The name, the module and the fields of this class enter the fingerprint of stored runs.
     """
 
     model: Any

@@ -7,12 +7,12 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pmor_dist.models.processes.descendants import watcher_command
 from pmor_dist.models.protocol import SolveError
 
 LAST_LINES = 30
@@ -20,14 +20,14 @@ LAST_BYTES = 4000
 
 
 class Supervisor:
-    """A private temporary folder, and the process (supervisor.py) that runs programs in it and removes it."""
+    """A private temporary folder, and the process (processes/supervisor.py) that runs programs in it and removes it."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="pmor-dist-"))
         self._log = self._folder / "output.txt"
         # In a session of its own it survives a signal to our whole process group, and can clean up.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("supervisor.py")), str(self._folder)],
+            [*watcher_command("pmor_dist.models.processes.supervisor"), str(self._folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

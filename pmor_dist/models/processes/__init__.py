@@ -2,4 +2,6 @@
 
 worker (group.py) ── starts ──▶ guard.py ──▶ launcher, if any ──▶ ranks (rank.py)
        └────────────── a private Unix socket to rank 0 ──────────────┘
+
+A solver that is a program of its own starts anew for each solve, under supervisor.py.
 """

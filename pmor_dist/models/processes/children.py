@@ -4,19 +4,18 @@ import os
 import signal
 import socket
 import subprocess
-import sys
 import tempfile
 import threading
 import time
 from collections import deque
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
-from pathlib import Path
 from typing import Any
 
 import psutil
 
 from pmor_dist.errors import InputError
+from pmor_dist.models.processes.descendants import watcher_command
 from pmor_dist.models.processes.launch import Launch
 from pmor_dist.models.protocol import SolveError
 
@@ -41,7 +40,7 @@ class Children:
             door.bind(address := f"{folder}/socket")
             door.listen()
             self._guard = subprocess.Popen(
-                [sys.executable, "-P", Path(__file__).with_name("guard.py"), *launch.command(address)],
+                [*watcher_command("pmor_dist.models.processes.guard"), *launch.command(address)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,

@@ -1,28 +1,23 @@
 """Runs a command, and ends all that it started once it ends or this program's standard input closes.
 
 The worker holds the other end of that pipe, so it closes however the worker dies. Ranks cannot watch for that
-themselves: one that is deep in a library call runs no Python. This file is run as a script, without the package.
+themselves: one that is deep in a library call runs no Python.
 """
 
-import ctypes
 import os
 import select
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 
-import psutil
+from pmor_dist.models.processes.descendants import ENDING_SIGNALS, adopt_orphans, signal_descendants
 
-_PR_SET_CHILD_SUBREAPER = 36
 _GRACE = 1.0
 
 
 def guard(command: list[str]) -> int:
     """The command's exit status, as a shell gives it."""
-    if sys.platform == "linux":
-        # Ranks whose launcher has died then become our children, and can still be found.
-        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    adopt_orphans()
     woken, wake = os.pipe()
     os.set_blocking(wake, False)
     signal.set_wakeup_fd(wake)
@@ -44,14 +39,9 @@ def guard(command: list[str]) -> int:
             break
         if ready:
             os.read(woken, 1024)
-    # SIGTERM first: a launcher must pass it on to ranks on other nodes.
     status = child.poll()
-    for number in (signal.SIGTERM, signal.SIGKILL, signal.SIGKILL):
-        descendants = psutil.Process().children(recursive=True)
-        for process in descendants:
-            with suppress(psutil.Error):
-                process.send_signal(number)
-        psutil.wait_procs(descendants, timeout=_GRACE)
+    for number in ENDING_SIGNALS:
+        signal_descendants(number, _GRACE)
     return 128 + signal.SIGTERM if status is None else status if status >= 0 else 128 - status
 
 

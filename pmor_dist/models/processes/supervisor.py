@@ -1,12 +1,11 @@
-"""A script that runs programs for its parent, and ends them when the parent goes, however it goes.
+"""A program that runs programs for its parent, and ends them when the parent goes, however it goes.
 
 A killed process cannot clean up after itself, but its pipe closes. Each line of standard input is an order in JSON;
 each is answered by a line with the program's process id, and by another with its outcome. The argument is a folder to
-remove at the end. This file imports nothing of the package, so that it starts quickly.
+remove at the end.
 """
 
 import contextlib
-import ctypes
 import json
 import os
 import queue
@@ -18,18 +17,16 @@ import threading
 from pathlib import Path
 from typing import Any
 
-GRACE = 2.0
-"""Seconds between SIGTERM, on which a launcher ends its ranks and a solver returns its licence, and SIGKILL."""
-PR_SET_CHILD_SUBREAPER = 36
+from pmor_dist.models.processes.descendants import ENDING_SIGNALS, adopt_orphans, signal_descendants
+
+_GRACE = 2.0
 
 events: queue.SimpleQueue[Any] = queue.SimpleQueue()
 """Orders, exit statuses, and None to stop."""
 
 
 def main(folder: str) -> None:
-    if sys.platform == "linux":
-        # Orphans become our children, so even a process that left its group can be found.
-        ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    adopt_orphans()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: events.put(None))
     threading.Thread(target=listen, daemon=True).start()
@@ -77,19 +74,12 @@ def outcome_of(words: list[str], folder: str, log: str, timeout: float | None) -
 
 def end_all(program: subprocess.Popen[bytes]) -> None:
     """End the program, its process group and whatever else descends from it."""
-    for number in (signal.SIGTERM, signal.SIGKILL, signal.SIGKILL):
+    for number in ENDING_SIGNALS:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(program.pid, number)
         if program.poll() is not None and not has_children():
             return
-        import psutil
-
-        descendants = psutil.Process().children(recursive=True)
-        for process in descendants:
-            with contextlib.suppress(psutil.Error, ProcessLookupError):
-                if os.getpgid(process.pid) != program.pid:
-                    process.send_signal(number)
-        psutil.wait_procs(descendants, timeout=GRACE)
+        signal_descendants(number, _GRACE, signalled_group=program.pid)
 
 
 def has_children() -> bool:
