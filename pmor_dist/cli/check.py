@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import click
 
 from pmor_dist.cli import options
-from pmor_dist.errors import PmorError
+from pmor_dist.cli.words import print_rows
+from pmor_dist.errors import InputError, PmorError
+from pmor_dist.phrases import duration, named
 
 if TYPE_CHECKING:
     from pmor_dist.training.calls.preparation import Prepared
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
 @options.set_option
 def command(study_file: Path, workers: int | None, overrides: tuple[str, ...]) -> None:
     """Read all that the study STUDY names, make one solve on this machine, and say what training would launch."""
-    from pmor_dist.cli.words import print_rows
     from pmor_dist.cluster import describe
     from pmor_dist.study import load_study
     from pmor_dist.training.calls.preparation import read_model, run_folder
@@ -50,9 +51,7 @@ def _settings(prepared: "Prepared") -> Iterator[tuple[str, str]]:
 
 
 def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:
-    from pmor_dist.cli.words import named
     from pmor_dist.models.protocol import SolveError
-    from pmor_dist.training.calls.progress import duration
     from pmor_dist.training.tasks.solving import Caller
 
     assert prepared.model
@@ -83,7 +82,6 @@ def _shape(shape: tuple[int, ...]) -> tuple[str, str]:
 
 
 def _state_of_run(prepared: "Prepared") -> str:
-    from pmor_dist.errors import InputError
     from pmor_dist.store.run import has_changed, is_unused
     from pmor_dist.store.solves.ledger import count_solves
 

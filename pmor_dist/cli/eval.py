@@ -1,4 +1,4 @@
-"""pmor-dist eval"""
+"""`pmor-dist eval`."""
 
 import re
 import sys
@@ -6,15 +6,13 @@ from pathlib import Path
 
 import click
 
-from pmor_dist.cli.options import run_argument
+from pmor_dist.cli.options import param_option, run_argument
 from pmor_dist.errors import InputError
 
 
 @click.command("eval")
 @run_argument
-@click.option(
-    "--param", "assignments", multiple=True, metavar="NAME=VALUE", help="A parameter's value. Repeat for each."
-)
+@param_option
 @click.option(
     "--points", type=click.Path(path_type=Path), metavar="FILE", help="A CSV table with a column for each parameter."
 )
@@ -39,7 +37,7 @@ def command(
     """
     import numpy as np
 
-    from pmor_dist.export.arguments import frequency_grid, one_point, table_of_points
+    from pmor_dist.cli.places import frequency_grid, one_point, table_of_points
     from pmor_dist.export.evaluation import Evaluation, warn_unless_converged
     from pmor_dist.export.files import check_destination
     from pmor_dist.export.responses import print_csv, write_csv, write_mat, write_npz

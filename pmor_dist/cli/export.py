@@ -1,10 +1,10 @@
-"""pmor-dist export"""
+"""`pmor-dist export`."""
 
 from pathlib import Path
 
 import click
 
-from pmor_dist.cli.options import run_argument
+from pmor_dist.cli.options import param_option, run_argument
 from pmor_dist.errors import InputError
 
 
@@ -18,16 +18,14 @@ from pmor_dist.errors import InputError
     metavar="FILE",
     help=".zip: the whole surrogate. .mat or .npz: a state-space model. .cir: a SPICE subcircuit.",
 )
-@click.option(
-    "--param", "assignments", multiple=True, metavar="NAME=VALUE", help="A parameter's value. Repeat for each."
-)
+@param_option
 @click.option("--passive", is_flag=True, help="Make a network passive at all frequencies, with the least change.")
 def command(run: Path, output: Path, assignments: tuple[str, ...], passive: bool) -> None:
     """Save a surrogate as one file, or one point of it as a model for other tools.
 
     RUN is a run's folder or an exported .zip.
     """
-    from pmor_dist.export.arguments import one_point
+    from pmor_dist.cli.places import one_point
     from pmor_dist.export.evaluation import warn_unless_converged
     from pmor_dist.export.files import check_destination, replacing
     from pmor_dist.export.spice import subcircuit

@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,19 @@ same_model_option = click.option(
     "--same-model", is_flag=True, help="Vouch that a change to the model alters no solve, and keep using them."
 )
 retry_failed_option = click.option("--retry-failed", is_flag=True, help="Try the points again where the solver failed.")
+param_option = click.option(
+    "--param", "assignments", multiple=True, metavar="NAME=VALUE", help="A parameter's value. Repeat for each."
+)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, on standard output."
 )
+
+
+def training_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Those of `train`, which `submit` passes on to it."""
+    for option in (retry_failed_option, same_model_option, set_option, workers_option, run_option):
+        command = option(command)
+    return command
 
 
 def print_json(fields: dict[str, Any]) -> None:

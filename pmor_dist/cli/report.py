@@ -1,4 +1,4 @@
-"""pmor-dist report"""
+"""`pmor-dist report`."""
 
 from pathlib import Path
 

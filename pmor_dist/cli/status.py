@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from pmor_dist.cli import options
+from pmor_dist.cli.words import print_summary
 
 
 @click.command("status", short_help="Say how a run stands, also while it trains.")
@@ -12,7 +13,6 @@ from pmor_dist.cli import options
 @options.json_option
 def command(run: Path, as_json: bool) -> None:
     """Say how the run RUN stands. It changes nothing, and works while the run trains."""
-    from pmor_dist.cli.words import print_summary
     from pmor_dist.cluster import with_job_state
     from pmor_dist.store import load, read_status
 

@@ -7,16 +7,13 @@ from pathlib import Path
 import click
 
 from pmor_dist.cli import options
+from pmor_dist.cli.words import command_line, print_rows
 from pmor_dist.errors import PmorError
 
 
 @click.command("submit", short_help="Train a study as a SLURM job.")
 @options.study_argument
-@options.run_option
-@options.workers_option
-@options.set_option
-@options.same_model_option
-@options.retry_failed_option
+@options.training_options
 @click.option("--dry-run", is_flag=True, help="Print the job's script, and submit nothing.")
 @options.json_option
 def command(
@@ -73,7 +70,6 @@ def _submit(script: str, run: Path) -> str:
 
 
 def _tell(job: str, run: Path, as_json: bool) -> None:
-    from pmor_dist.cli.words import command_line, print_rows
     from pmor_dist.cluster.logs import job_log
     from pmor_dist.store import read_status
 

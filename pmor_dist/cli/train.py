@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from pmor_dist.cli import options
+from pmor_dist.cli.words import command_line, print_summary
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
 
 if TYPE_CHECKING:
@@ -18,11 +19,7 @@ _STATUSES = {"converged": 0, "failed": 1, "limit": 3}
 
 @click.command("train", short_help="Train a study, or go on with its run.")
 @options.study_argument
-@options.run_option
-@options.workers_option
-@options.set_option
-@options.same_model_option
-@options.retry_failed_option
+@options.training_options
 @options.json_option
 def command(
     study_file: Path,
@@ -64,8 +61,7 @@ def command(
 
 
 def _tell(ending: "Ending", run: Path, as_json: bool) -> None:
-    from pmor_dist.cli.words import command_line, print_summary
-    from pmor_dist.training.calls.recorder import failure_message
+    from pmor_dist.training.calls.failures import failure_message
 
     summary, state = ending.summary, ending.summary["state"]
     if as_json:

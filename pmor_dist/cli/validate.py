@@ -8,6 +8,8 @@ from typing import Any
 import click
 
 from pmor_dist.cli import options
+from pmor_dist.cli.words import print_rows
+from pmor_dist.phrases import counted, named
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
 
 
@@ -33,9 +35,6 @@ def command(run: Path, points: int, study: Path | None, workers: int | None, as_
 
 
 def _print(result: dict[str, Any]) -> None:
-    from pmor_dist.cli.words import named, print_rows
-    from pmor_dist.training.calls.progress import counted
-
     points, tolerance, estimate = result["points"], result["tolerance"], result["error_estimate"]
     within = round(result["within_tolerance"] * points)
     click.echo(f"The error is within the tolerance of {tolerance:g} at {within} of {counted(points, 'new point')}.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from pmor_dist.training.calls.progress import counted, duration
+from pmor_dist.phrases import counted, duration, named
 
 _MOST_FAILURES_SHOWN = 3
 _COLOURS = {"converged": "green", "limit": "yellow", "interrupted": "yellow", "failed": "red"}
@@ -14,10 +14,6 @@ _COLOURS = {"converged": "green", "limit": "yellow", "interrupted": "yellow", "f
 
 def command_line(*words: object) -> str:
     return shlex.join(["pmor-dist", *map(str, words)])
-
-
-def named(parameters: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items()) or "the only point"
 
 
 def print_rows(rows: Iterable[tuple[str, str]]) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pmor_dist.errors import InputError
+from pmor_dist.phrases import counted
 
 if TYPE_CHECKING:
     from pmor_dist.study import Study
@@ -66,19 +67,15 @@ def describe(study: "Study", workers: int | None = None) -> str:
     settings, sizes = study.cluster, sizes_of(study, workers)
     if settings.kind == "scheduler":
         return f"the workers of the Dask scheduler at {settings.address}"
-    each = f"each with {_counted(sizes.cores, 'core')}"
+    each = f"each with {counted(sizes.cores, 'core')}"
     if sizes.ranks > 1:
         each += f" for {sizes.ranks} MPI ranks"
     if settings.kind == "local":
-        return f"{_counted(sizes.local_workers, 'worker')} on this machine, {each}"
+        return f"{counted(sizes.local_workers, 'worker')} on this machine, {each}"
     if settings.memory:
         each += f" and {settings.memory}"
     where = f"of {settings.walltime}" + (f" in the partition {settings.queue}" if settings.queue else "")
     if settings.nodes:
-        count = _counted(sizes.workers, "worker") if sizes.workers else "as many workers as fit"
-        return f"{count} on {_counted(settings.nodes, 'node')} in one SLURM job {where}, {each}"
-    return f"up to {_counted(sizes.workers or DEFAULT_SLURM_WORKERS, 'worker')} in SLURM jobs {where}, {each}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+        count = counted(sizes.workers, "worker") if sizes.workers else "as many workers as fit"
+        return f"{count} on {counted(settings.nodes, 'node')} in one SLURM job {where}, {each}"
+    return f"up to {counted(sizes.workers or DEFAULT_SLURM_WORKERS, 'worker')} in SLURM jobs {where}, {each}"

@@ -4,11 +4,10 @@ import csv
 import math
 import zipfile
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
-from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.export.evaluation import Evaluation
 from pmor_dist.export.files import replacing
@@ -48,7 +47,7 @@ def write_npz(evaluation: Evaluation, path: Path) -> None:
     """The response goes into the archive piece by piece, so it may be larger than the memory."""
     with replacing(path) as temporary:
         with temporary.open("wb") as stream:
-            np.savez(stream, allow_pickle=False, **_axes(evaluation))
+            np.savez(stream, **_axes(evaluation))
         with zipfile.ZipFile(temporary, "a") as archive, archive.open("response.npy", "w", force_zip64=True) as member:
             header = {"descr": np.dtype(complex).str, "fortran_order": False, "shape": evaluation.shape}
             np.lib.format.write_array_header_1_0(member, header)
@@ -69,7 +68,7 @@ def write_mat(evaluation: Evaluation, path: Path) -> None:
         savemat(stream, {**arrays, "response": response})
 
 
-def _axes(evaluation: Evaluation) -> dict[str, Array]:
+def _axes(evaluation: Evaluation) -> dict[str, Any]:
     return {
         "frequencies": evaluation.frequencies,
         "unit": np.array(evaluation.surrogate.band.unit),

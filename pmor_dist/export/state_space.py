@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -124,9 +125,9 @@ def write_matrices(model: StateSpace, path: Path) -> None:
     """A, B, C, D and `added_error`, as .mat or .npz by the path's ending."""
     from scipy.io import savemat
 
-    arrays = {"A": model.A, "B": model.B, "C": model.C, "D": model.D, "added_error": np.array(model.error)}
+    arrays: dict[str, Any] = {"A": model.A, "B": model.B, "C": model.C, "D": model.D, "added_error": model.error}
     with replacing(path) as temporary, temporary.open("wb") as stream:
         if path.suffix.lower() == ".mat":
             savemat(stream, arrays, do_compression=True)
         else:
-            np.savez_compressed(stream, allow_pickle=False, **arrays)
+            np.savez_compressed(stream, **arrays)

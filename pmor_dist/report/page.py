@@ -9,12 +9,12 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
+from pmor_dist.phrases import counted, duration, named
 from pmor_dist.report.atlas import Atlas, build_atlas
 from pmor_dist.report.excerpt import Excerpt
 from pmor_dist.report.payload import payload
 from pmor_dist.report.words import percent, trust
 from pmor_dist.surrogate.model import Surrogate
-from pmor_dist.training.calls.progress import counted, duration
 
 _ALL_ENTRIES_UP_TO = 36
 _ENTRIES_OF_MANY = 16
@@ -67,11 +67,7 @@ def _facts(summary: Mapping[str, Any], surrogate: Surrogate | None) -> Iterator[
 def _notes(summary: Mapping[str, Any]) -> Iterator[str]:
     yield from map(str, summary.get("notes", []))
     if suggested := summary.get("suggested"):
-        yield "Designs to simulate next: " + "; ".join(map(_named, suggested)) + "."
-
-
-def _named(point: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
+        yield "Designs to simulate next: " + "; ".join(map(named, suggested)) + "."
 
 
 def _about_stops(atlas: Atlas) -> str:
@@ -113,6 +109,6 @@ def _failures(summary: Mapping[str, Any]) -> str:
     for cause, group in causes.items():
         html += f"<details><summary><b>{len(group)} ×</b> {escape(cause[:300])}</summary>"
         for failure in group:
-            html += f"<h4>{escape(_named(failure['parameters']))}</h4><pre>{escape(failure['message'][-5000:])}</pre>"
+            html += f"<h4>{escape(named(failure['parameters']))}</h4><pre>{escape(failure['message'][-5000:])}</pre>"
         html += "</details>"
     return html

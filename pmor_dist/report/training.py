@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pmor_dist.arrays import Array
+from pmor_dist.phrases import duration
 from pmor_dist.report.chart import Axis, Chart, Series, parameter_axis
 from pmor_dist.surrogate.model import Surrogate
-from pmor_dist.training.calls.progress import duration
 
 
 def samples_chart(surrogate: Surrogate, axis: int) -> Chart:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from pmor_dist.phrases import counted
 from pmor_dist.surrogate.model import Surrogate
-from pmor_dist.training.calls.progress import counted
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,7 @@ Each call of `train` takes the next number in the group `calls`, by renaming a f
 highest number holds the run. Its attributes are the run's status, and rewriting them is its heartbeat.
 """
 
-import os
 import shutil
-import socket
 import threading
 import time
 import uuid
@@ -27,6 +25,7 @@ from pmor_dist.store.files.nodes import (
     write_node,
     writing,
 )
+from pmor_dist.store.owner import is_running, this_machine, this_process
 
 CALLS = "calls"
 HEARTBEAT_SECONDS = 2.0
@@ -46,13 +45,18 @@ def _says_running(call: Json) -> bool:
     return bool(call.get("status", {}).get("state") == "running")
 
 
+def has_failed(call: Json) -> bool:
+    """Whether the call failed or, if it only waits in a queue, the one before it did."""
+    return bool(call.get("status", {}).get("state") == "failed" or call.get("follows_failure"))
+
+
 def is_alive(call: Json) -> bool:
     """Whether the call is still training, as far as can be told at once."""
     if not _says_running(call):
         return False
     owner = call["owner"]
-    if owner["machine"] == _machine():
-        return _is_running(owner["pid"], owner["birth"])
+    if owner["machine"] == this_machine():
+        return is_running(owner["pid"], owner["birth"])
     return time.time() - float(call["heartbeat"]) < SILENCE_SECONDS
 
 
@@ -83,13 +87,13 @@ class Lock:
     """Holds a run from its creation until `release`. `status` is what other processes are shown."""
 
     def __init__(self, run: Path, status: Callable[[Json], Json]) -> None:
-        """`status` makes the first status from the last call's, which is kept as `last_status`."""
+        """`status` makes the first status from the last call's."""
         self._run = run
-        self._identity = {"id": uuid.uuid4().hex, "owner": _owner()}
+        self._identity = {"id": uuid.uuid4().hex, "owner": this_process()}
         while True:
             number, last = _vacant(run)
-            self.last_status: Json = last.get("status", {})
-            self.status = status(self.last_status)
+            self.follows_failure = has_failed(last)
+            self.status = status(last.get("status", {}))
             if add_call(run, number + 1, self._attributes()):
                 break
         self._number = number + 1
@@ -138,7 +142,7 @@ def _vacant(run: Path) -> tuple[int, Json]:
     number, call = latest_call(run)
     if not _says_running(call):
         return number, call
-    if is_alive(call) if call["owner"]["machine"] == _machine() else _beats(run, call):
+    if is_alive(call) if call["owner"]["machine"] == this_machine() else _beats(run, call):
         raise _refusal(run, call["owner"])
     return (number, call) if latest_call(run) == (number, call) else _vacant(run)
 
@@ -162,40 +166,3 @@ def _beats(run: Path, call: Json) -> bool:
         if (now := latest_call(run)[1]) != call:
             return _says_running(now)
     return False
-
-
-def _owner() -> Json:
-    return {
-        "host": socket.gethostname(),
-        "machine": _machine(),
-        "pid": os.getpid(),
-        "birth": _birth(os.getpid()),
-        "job_id": os.environ.get("SLURM_JOB_ID"),
-    }
-
-
-def _machine() -> str:
-    """Equal for processes that see the same process numbers. Containers on one host may not."""
-    try:
-        return f"{socket.gethostname()} {Path('/proc/self/ns/pid').readlink()}"
-    except OSError:
-        return socket.gethostname()
-
-
-def _is_running(pid: int, birth: float) -> bool:
-    found = _birth(pid)
-    return found is not None and abs(found - birth) < 1.5  # the date of the boot is known to a second only
-
-
-def _birth(pid: int) -> float | None:
-    """When a living process began, which tells it from a later one with its number."""
-    import psutil
-
-    try:
-        process = psutil.Process(pid)
-        if process.status() == psutil.STATUS_ZOMBIE:
-            return None
-        # Linux counts from the boot, whose date moves whenever the clock is set.
-        return float(process.create_time() - (psutil.boot_time() if psutil.LINUX else 0))
-    except psutil.Error:
-        return None

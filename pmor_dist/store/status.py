@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pmor_dist.store.files.nodes import Json
-from pmor_dist.store.lock import add_call, is_alive, latest_call
+from pmor_dist.store.lock import add_call, has_failed, is_alive, latest_call
 from pmor_dist.store.run import create_run, run_attributes
 from pmor_dist.store.solves.ledger import count_solves
 from pmor_dist.store.surrogates import surrogate_summary
@@ -61,7 +61,8 @@ def mark_queued(run: str | os.PathLike[str], job_id: str) -> None:
     if is_alive(call) or call.get("owner", {}).get("job_id") == str(job_id):
         return
     queued = {"state": "queued", "reason": f"job {job_id} waits in the queue", "new_solves": 0, "job_id": str(job_id)}
-    add_call(folder, number + 1, {"id": uuid.uuid4().hex, "status": call_status(folder) | queued})
+    status = call_status(folder) | queued
+    add_call(folder, number + 1, {"id": uuid.uuid4().hex, "status": status, "follows_failure": has_failed(call)})
 
 
 def plain(value: Any) -> Any:

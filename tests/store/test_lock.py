@@ -13,9 +13,9 @@ from pmor_dist.store.lock import Lock
 
 HOLD = """
 import sys, pathlib
-from pmor_dist.store import lock
+from pmor_dist.store import lock, owner
 if len(sys.argv) > 2:
-    lock._machine = lambda: "another host"
+    lock.this_machine = owner.this_machine = lambda: "another host"
 print("ready", flush=True)
 sys.stdin.readline()
 try:

@@ -7,18 +7,17 @@ import time
 from collections.abc import Callable, Mapping
 
 from pmor_dist.arrays import Point
-from pmor_dist.interpolation.box import Box
 from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.lock import Lock
 from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.status import blank_status, plain
 from pmor_dist.store.surrogates import Saved, read_surrogate, write_surrogate
+from pmor_dist.training.calls.failures import listed_failures
 from pmor_dist.training.calls.preparation import Prepared
 from pmor_dist.training.dispatch.planner import Standing
 from pmor_dist.training.dispatch.runner import Runner
 from pmor_dist.training.method import Result, Verdict
 
-_MOST_FAILURES_LISTED = 100
 _SECONDS_BETWEEN_SAVES = 1.0
 
 
@@ -29,20 +28,6 @@ def first_status(prepared: Prepared, last: Json) -> Json:
     begun = {"state": "running", "reason": "training", "tolerance": training.tolerance, "method": training.method}
     job = {"job_id": os.environ["SLURM_JOB_ID"]} if "SLURM_JOB_ID" in os.environ else {}
     return blank_status() | kept | begun | job
-
-
-def listed_failures(failures: Mapping[Point, str], box: Box) -> list[Json]:
-    listed = sorted(failures)[:_MOST_FAILURES_LISTED]
-    return [{"parameters": box.named(point), "message": failures[point]} for point in listed]
-
-
-def failure_message(summary: Json) -> str:
-    """The reason for a failed run, with the solver's own words at one point."""
-    if not summary["failures"]:
-        return str(summary["reason"])
-    first = summary["failures"][0]
-    where = ", ".join(f"{name} = {value:.6g}" for name, value in first["parameters"].items())
-    return f"{summary['reason']}\n\n{f'With {where}. ' if where else ''}{first['message']}"
 
 
 class Recorder:

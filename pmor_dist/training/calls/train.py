@@ -20,9 +20,10 @@ from pmor_dist.store.run import forget_model, has_changed, run_attributes, write
 from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.study import Study
 from pmor_dist.surrogate.model import Surrogate
+from pmor_dist.training.calls.failures import failure_message
 from pmor_dist.training.calls.preparation import Prepared, as_study, check_cluster, prepare
 from pmor_dist.training.calls.progress import progress
-from pmor_dist.training.calls.recorder import Recorder, failure_message, first_status
+from pmor_dist.training.calls.recorder import Recorder, first_status
 from pmor_dist.training.dispatch.planner import Standing
 from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
@@ -123,7 +124,7 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
         ledger = Ledger(run)
         recorder = Recorder(prepared, lock, ledger, options.show)
     # Whoever trains again after a failed run, or after mending the solver, wants the failed points tried again.
-    retry = ledger.has_failures and (options.retry_failed or is_vouched or lock.last_status.get("state") == "failed")
+    retry = ledger.has_failures and (options.retry_failed or is_vouched or lock.follows_failure)
     if not retry and (verdict := recorder.adopt_verdict()):
         return verdict
     if prepared.model is None:

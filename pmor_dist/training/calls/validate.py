@@ -19,9 +19,9 @@ from pmor_dist.store.run import VALIDATION, run_attributes
 from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.surrogates import surrogate_checksum, write_validation
 from pmor_dist.study import Study, load_study
+from pmor_dist.training.calls.failures import failure_message, listed_failures
 from pmor_dist.training.calls.preparation import as_study, check_cluster, prepare
 from pmor_dist.training.calls.progress import progress
-from pmor_dist.training.calls.recorder import failure_message, listed_failures
 from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
 from pmor_dist.training.tasks.permit import Permit

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pmor_dist
+from pmor_dist.store import mark_queued
 from tests.support.studies.logged import POINTS, difference, true_errors
 
 EDGE = "a == 1 and b == 0.5"
@@ -97,3 +98,14 @@ def test_a_solver_that_has_broken_down_leaves_the_surrogate_as_it_was(trained, c
     assert after.summary["state"] == "failed"
     assert after.summary["error_estimate"] <= before.summary["error_estimate"]
     assert np.quantile(true_errors(after, POINTS[:10]), 0.9) < 0.03
+
+
+def test_a_job_that_is_submitted_after_a_failure_tries_the_failed_points_again(project, client):
+    project.order(trouble="raise", when="True")
+    with pytest.raises(pmor_dist.PmorError, match="the mesh is tangled"):
+        project.train(client)
+    project.order()
+    mark_queued(project.run, "12")
+    mark_queued(project.run, "13")  # the first job was cancelled in the queue
+    summary = project.train(client, "training.max_solves=30").summary
+    assert (summary["state"], summary["failed_samples"]) == ("limit", 0)
