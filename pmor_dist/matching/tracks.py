@@ -87,6 +87,10 @@ class Tracker:
         # A track that the nearest samples lack, or that few have, yields to the others.
         gaps, counts = away.min(axis=0), np.isfinite(away).sum(axis=0)
         rarity = 1 - gaps.min() / np.maximum(gaps, 1e-12) + 1 - counts / counts.max()
+        # A doublet that noise has left beside a peak has the peak's shape, but not its size.
+        shares = [self._modes[x].shares[slot] for x, slot in zip(sources, self._slots[sources, tracks], strict=True)]
+        decades = np.abs(np.log10(self._modes[sample].shares[:, None] + 1e-30) - np.log10(np.add(shares, 1e-30)))
+        unlike = unlike + 0.1 * np.clip(decades - 1.5, 0, 2)
         return np.asarray(unlike + moves**2 + 0.3 * moves + 0.03 * rarity)
 
     def _expected(self, sample: int, tracks: Array, away: Array, sources: Array) -> Array:

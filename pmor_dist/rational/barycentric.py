@@ -8,6 +8,7 @@ for its conjugate too, and all the algebra is real.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -30,7 +31,7 @@ class Support:
     real: bool
     anchor: complex
 
-    @property
+    @cached_property
     def paired(self) -> Array:
         """Which points have a conjugate other than themselves."""
         return np.asarray((np.abs(self.s.imag) > 1e-12 * np.abs(self.s)) & self.real)
@@ -104,8 +105,8 @@ class Barycentric:
         anchor = support.anchor.real if support.real else support.anchor
         shifted = differences @ (anchor * np.eye(len(nodes)) - nodes)
         scale = 1 / np.linalg.norm(shifted, axis=1, keepdims=True)
-        slope = np.kron(scale * differences, np.eye(m))
-        inverse = np.linalg.inv(np.vstack([np.kron(scale * shifted, np.eye(m)), support.real_columns(self.weights)]))
+        slope = _for_each_input(scale * differences, m)
+        inverse = np.linalg.inv(np.vstack([_for_each_input(scale * shifted, m), support.real_columns(self.weights)]))
         lifted = support.real_columns(snapshots @ self.weights) @ inverse
         inverted, vectors = np.linalg.eig(slope @ inverse[:, :-m])
         least = 1 / (_FARTHEST_POLE * np.abs(support.s - anchor).max())
@@ -117,6 +118,11 @@ class Barycentric:
             right[first] = (right[first] + right[first + 1].conj()) / 2
             right[first + 1] = right[first].conj()
         return Realisation(anchor - 1 / inverted, left, right / inverted[:, None], lifted[:, -m:] - left @ right)
+
+
+def _for_each_input(matrix: Array, inputs: int) -> Array:
+    """The Kronecker product with the identity, which NumPy's general one makes much more slowly."""
+    return np.asarray(matrix[:, None, :, None] * np.eye(inputs)[:, None]).reshape(np.multiply(matrix.shape, inputs))
 
 
 def _pencil(support: Support) -> tuple[Array, Array]:

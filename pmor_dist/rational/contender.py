@@ -9,6 +9,9 @@ from pmor_dist.rational.band import Band
 from pmor_dist.rational.fitting import Fit, Snapshots, adaptive_fit, minimal_fit
 from pmor_dist.rational.look_ahead import Surprise, surprise
 
+MINIMAL, STATE, OUTPUT = KINDS = ("minimal", "state", "output")
+"""Minimal rational interpolation, and Loewner fits with and without the state."""
+
 _FIT_ACCURACY = 0.02
 _EARLIER_SLACK = 10
 """Fits converge faster than linearly, so the first of the two look-aheads may miss by this multiple."""
@@ -20,22 +23,25 @@ class Contender:
 
     band: Band
     tolerance: float
-    minimal: bool
-    uses_state: bool
+    kind: str
     fits: list[Fit] = field(default_factory=list)
     surprises: list[Surprise] = field(default_factory=list)
+
+    @property
+    def uses_state(self) -> bool:
+        return self.kind != OUTPUT
 
     def seen(self, data: Snapshots) -> Snapshots:
         return data if self.uses_state else replace(data, states=None)
 
-    def catch_up(self, data: Snapshots, no_tests: Collection[int]) -> None:
-        """Fit all the data. The last two new solves count as look-aheads, unless they are in `no_tests`."""
+    def catch_up(self, data: Snapshots, no_tests: Collection[int], tests: int) -> None:
+        """Fit all the data. The last `tests` new solves count as look-aheads, unless they are in `no_tests`."""
         self.fits = [fit.seeing(data.outputs[: len(fit.outputs)]) for fit in self.fits]
         data, accuracy = self.seen(data), _FIT_ACCURACY * self.tolerance
-        for count in range(max(self._solves_seen + 1, len(data.s) - 2, 3), len(data.s) + 1):
+        for count in range(max(self._solves_seen + 1, len(data.s) - tests, 3), len(data.s) + 1):
             part = data if count == len(data.s) else data.first(count)
             support = self.fits[-1].chosen.tolist() if self.fits else []
-            fit = minimal_fit(part, accuracy) if self.minimal else adaptive_fit(part, support, accuracy)
+            fit = minimal_fit(part, accuracy) if self.kind == MINIMAL else adaptive_fit(part, support, accuracy)
             if count == self._solves_seen + 1 and count - 1 not in no_tests:
                 self.surprises.append(surprise(self.fits[-1], fit, self.band, part.s, uses_state=self.uses_state))
             self.fits = [*self.fits[-1:], fit]

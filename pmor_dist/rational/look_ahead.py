@@ -31,7 +31,7 @@ class Surprise:
 
 def surprise(old: Fit, new: Fit, band: Band, s: Array, *, uses_state: bool) -> Surprise:
     """Compare the fit to the solves at s with the one that lacked the last of them."""
-    band = band.offset_for(new.modes.poles)
+    band = new.response.measurable(band)
     positions, weights = band.quadrature(np.concatenate([old.modes.poles, new.modes.poles]), panels=12)
     nodes, latest = band.line(positions), new.outputs[-1:]
     values = new.response(nodes)
@@ -50,7 +50,7 @@ def jitter(fit: Fit, data: Snapshots, band: Band) -> float:
 
     An error of the fit is the same at both, and noise is not. It is counted as `Surprise.miss` is.
     """
-    latest, norm = data.outputs[-2:], fit.response.norm(band.offset_for(fit.modes.poles))
+    latest, norm = data.outputs[-2:], fit.response.norm(fit.response.measurable(band))
     return float(sizes(np.diff(fit(data.s[-2:]) - latest, axis=0))[0] / (max(norm, sizes(latest)[1]) or 1))
 
 
@@ -75,7 +75,7 @@ def most_doubtful(fit: Fit, band: Band, s: Array) -> complex:
     response and the width of the nearest peak.
     """
     poles = fit.modes.poles
-    band = band.offset_for(poles)
+    band = fit.response.measurable(band)
     taken = band.position(s).real
     positions, width = _candidates(poles, band, taken)
     nodes = band.line(positions)
@@ -97,7 +97,7 @@ def least_determined(fit: Fit, band: Band, s: Array) -> complex:
     place and in being a single one, in proportion to its size, and each gap may hide a faint pole. The variance that
     the solves leave of this is the indicator.
     """
-    band = band.offset_for(fit.modes.poles)
+    band = fit.response.measurable(band)
     taken, response = band.position(s).real, fit.response
     shares = np.minimum(response.contributions(band) / (response.norm(band) or 1), 1)
     matter = (shares > _FAINTEST_POLE) & (band.clearance(response.poles) < 1)
@@ -119,7 +119,7 @@ def least_determined(fit: Fit, band: Band, s: Array) -> complex:
 
 def beside(fit: Fit, band: Band, s: Array) -> complex:
     """A point so close to the last solve that only noise can make the fit miss it."""
-    band = band.offset_for(fit.modes.poles)
+    band = fit.response.measurable(band)
     taken = band.position(s).real
     room = min(3 * band.clearance(fit.modes.poles).min(initial=0.03), np.abs(taken[:-1] - taken[-1]).min())
     return complex(band.line(taken[-1] + max(0.01 * room, 1e-10) * (1 if taken[-1] < 0.5 else -1)))

@@ -13,10 +13,10 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.compression import LARGE_OUTPUT, ColumnBasis
-from pmor_dist.rational.contender import Contender
-from pmor_dist.rational.fitting import Snapshots, adaptive_fit, anchor_of
+from pmor_dist.rational.contender import KINDS, OUTPUT, Contender
+from pmor_dist.rational.denoising import denoised
+from pmor_dist.rational.fitting import Snapshots, anchor_of
 from pmor_dist.rational.look_ahead import beside, jitter, least_determined, most_doubtful
-from pmor_dist.rational.pole_residue import relative_error
 from pmor_dist.rational.sample import Oracle, Sample, Snapshot
 from pmor_dist.rational.summary import sample_of
 
@@ -24,6 +24,9 @@ MOST_SOLVES = 500
 CONVERGED = "two look-ahead solves in a row were predicted"
 NOISE_FLOOR = "the solver's noise floor was reached"
 EXHAUSTED = f"the limit of {MOST_SOLVES} solves at one point was reached"
+
+START_SHORTFALL = 3
+"""A start should be this many solves shorter than the loop that it comes from, so that none is wasted."""
 
 _FIRST_POSITIONS = (0.52, 0.996, 0.01)
 _OUTPUT_ALONE_FROM = 14
@@ -54,6 +57,13 @@ class _Gathered:
                 shot = replace(shot, output=self.basis.coordinates(shot.output))
             self._shots.append(shot)
 
+    def lifted(self, sample: Sample) -> Sample:
+        """The sample for the outputs themselves."""
+        if self.basis is None:
+            return sample
+        fit, vectors = sample.fit, self.basis.vectors
+        return replace(sample, fit=replace(fit, residues=vectors @ fit.residues, polynomial=vectors @ fit.polynomial))
+
     def snapshots(self) -> Snapshots:
         shots = self._shots
         outputs = np.array([self.basis.padded(shot.output) if self.basis else shot.output for shot in shots])
@@ -63,41 +73,46 @@ class _Gathered:
 
 
 def frequency_loop(
-    oracle: Oracle, band: Band, *, real: bool, tolerance: float, start: Sequence[complex] = ()
+    oracle: Oracle, band: Band, *, real: bool, tolerance: float, start: Sequence[complex] = (), leader: str = ""
 ) -> Sample:
     """Solve where the fit is most doubtful until its relative L2 error is within `tolerance`.
 
     `start` lists solves that are likely to be needed anyway. Solves that the oracle already holds replace as many.
+    The kind of fit that won there, the `leader`, has the first few tries to itself.
     """
     gathered, least = _first_solves(oracle, band, real, start)
     has_state = gathered.snapshots().states is not None
-    kinds = [(True, True), (False, True), (False, False)] if has_state else [(False, False)]
-    contenders = [Contender(band, tolerance, minimal, uses_state) for minimal, uses_state in kinds]
+    kinds = sorted(KINDS, key=lambda kind: kind != leader) if has_state else [OUTPUT]
+    contenders = [Contender(band, tolerance, kind) for kind in kinds]
+    alone_until = len(start) + START_SHORTFALL if leader else 0
     widest_allowed = _widest_blind_spot(band) * (2 if has_state else 1)
     best, noise_tests = contenders[0], list[int]()
     while True:
         data, count = gathered.snapshots(), len(gathered)
-        best = _leader(contenders, best, data, noise_tests)
+        best = _leader(
+            contenders if count > alone_until else [best], best, data, noise_tests, 1 if count < least else 2
+        )
         fit, (middle, gap) = best.fits[-1], _widest_gap(band, data.s)
         if best.error() < _EXACT * tolerance:  # even the faint tail of a distant peak would have shown
             gap /= 3
         if best.passed and count >= least and gap <= widest_allowed:
-            return sample_of(best.fits[0], fit, data, band, best.surprises[-1].change, CONVERGED, gathered.basis)
+            sample = sample_of(best.fits[0], fit, data, band, best.surprises[-1].change, CONVERGED)
+            return gathered.lifted(replace(sample, leader=best.kind))
         if count >= MOST_SOLVES or (best.spinning and not best.passed):
             error, reason = (
                 max(x.change for x in best.surprises[-3:]),
                 EXHAUSTED if count >= MOST_SOLVES else NOISE_FLOOR,
             )
-            return sample_of(best.fits[0], fit, data, band, error, reason, gathered.basis)
+            return gathered.lifted(sample_of(best.fits[0], fit, data, band, error, reason))
         if best.stalled and all(count >= earlier + max(4, earlier // 3) for earlier in noise_tests):
             if (noise := _noise(oracle, gathered, best)) is not None:
-                return _above_noise(best, gathered, noise)
+                return gathered.lifted(_above_noise(best, gathered.snapshots(), noise))
             noise_tests += range(count, len(gathered))
         elif gap <= widest_allowed or not best.closing_in:
             choose = most_doubtful if best.uses_state else least_determined
             gathered.add(oracle.solve([choose(fit, band, data.s)]))
         if len(gathered) == count:
-            gathered.add(oracle.solve([complex(band.offset_for(fit.modes.poles).line(middle))]))
+            gathered.add(oracle.solve([complex(fit.response.measurable(band).line(middle))]))
 
 
 def _first_solves(oracle: Oracle, band: Band, real: bool, start: Sequence[complex]) -> tuple[_Gathered, int]:
@@ -117,14 +132,16 @@ def _first_solves(oracle: Oracle, band: Band, real: bool, start: Sequence[comple
     return gathered, len(gathered) + bool(first or ends)
 
 
-def _leader(contenders: Sequence[Contender], best: Contender, data: Snapshots, no_tests: Sequence[int]) -> Contender:
+def _leader(
+    contenders: Sequence[Contender], best: Contender, data: Snapshots, no_tests: Sequence[int], tests: int
+) -> Contender:
     """Bring the contenders up to date in turn, until one is about to pass. The `best` so far comes first."""
     current: list[Contender] = []
     for contender in sorted(contenders, key=lambda other: other is not best):
         too_early = not contender.uses_state and len(data.s) < _OUTPUT_ALONE_FROM
         if current and (too_early or (contender.fits and contender.resting(len(data.s), best))):
             continue
-        contender.catch_up(data, no_tests)
+        contender.catch_up(data, no_tests, tests)
         current.append(contender)
         if contender.closing_in:
             break
@@ -157,13 +174,8 @@ def _widest_gap(band: Band, s: Array) -> tuple[float, float]:
     return float(edges[widest : widest + 2].mean()), float(edges[widest + 1] - edges[widest])
 
 
-def _above_noise(best: Contender, gathered: _Gathered, noise: float) -> Sample:
-    """Fit again with no more poles than the noise supports, unless that leads away from the fit so far."""
-    data, band = gathered.snapshots(), best.band
-    so_far = [fit.seeing(data.outputs) for fit in best.fits]
-    fit = adaptive_fit(best.seen(data), [], 3 * noise)
-    nearest = int(np.argmin(np.abs(data.s[:-1] - data.anchor)))
-    rival = adaptive_fit(best.seen(data).first(len(data.s) - 1), [nearest], 3 * noise)
-    if relative_error(fit.response, so_far[-1].response, band.offset_for(fit.modes.poles)) > 30 * noise:
-        rival, fit = so_far
-    return sample_of(rival, fit, data, band, noise, NOISE_FLOOR, gathered.basis)
+def _above_noise(best: Contender, data: Snapshots, noise: float) -> Sample:
+    earlier, fit = (fit.seeing(data.outputs) for fit in best.fits)
+    if (sample := denoised(fit.response, data, best.band, noise)) is not None:
+        return replace(sample, reason=NOISE_FLOOR)
+    return sample_of(earlier, fit, data, best.band, noise, NOISE_FLOOR)

@@ -8,13 +8,18 @@ from numpy.typing import ArrayLike
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 
+_FAINTEST_UNDAMPED = 1e-6
+
 
 def partial_fractions(s: Array, poles: Array, terms: int, centre: complex, radius: complex) -> Array:
     """The functions 1/(s − λ), then `terms` Legendre polynomials of (s − centre)/radius: (len(s), poles + terms)."""
     fractions = 1 / (s[:, None] - poles)
     if terms == 0:
         return np.asarray(fractions)
-    return np.hstack([fractions, np.polynomial.legendre.legvander((s - centre) / radius, terms - 1)])
+    polynomials = (
+        np.ones((len(s), 1)) if terms == 1 else np.polynomial.legendre.legvander((s - centre) / radius, terms - 1)
+    )
+    return np.hstack([fractions, polynomials])
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,8 @@ class PoleResidue:
         """The values at the points s: (len(s), outputs, inputs)."""
         s = np.atleast_1d(np.asarray(s, dtype=complex))
         basis = partial_fractions(s, self.poles, len(self.polynomial), self.centre, self.radius)
-        return np.tensordot(basis, np.concatenate([self.residues, self.polynomial]), 1)
+        terms = np.concatenate([self.residues, self.polynomial])
+        return np.asarray(basis @ terms.reshape(len(terms), self.shape[0] * self.shape[1])).reshape(len(s), *self.shape)
 
     def norm(self, band: Band) -> float:
         """The L2 norm along the band's line."""
@@ -48,6 +54,13 @@ class PoleResidue:
     def contributions(self, band: Band) -> Array:
         """The L2 norm of each pole's own term along the band's line: (k,)."""
         return sizes(self.residues) * np.sqrt(band.squared_norms(self.poles))
+
+    def measurable(self, band: Band) -> Band:
+        """The band, with the automatic offset if a pole on it calls for one. A doublet that noise has left does not."""
+        shifted = band.offset_for(self.poles)
+        if shifted == band:
+            return band
+        return band.offset_for(self.poles[self.contributions(shifted) > _FAINTEST_UNDAMPED * self.norm(shifted)])
 
     def keeping(self, kept: Array) -> "PoleResidue":
         """The function without the other poles' terms."""

@@ -1,27 +1,22 @@
 """From a loop's last fit to the sample that leaves the worker: false poles out, mode shapes in."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pmor_dist.rational.band import Band
-from pmor_dist.rational.compression import ColumnBasis
 from pmor_dist.rational.fitting import Fit, Snapshots
 from pmor_dist.rational.sample import Sample
 
 _NEGLIGIBLE = 1e-11
 
 
-def sample_of(
-    earlier: Fit, fit: Fit, data: Snapshots, band: Band, error: float, reason: str, basis: ColumnBasis | None
-) -> Sample:
+def sample_of(earlier: Fit, fit: Fit, data: Snapshots, band: Band, error: float, reason: str) -> Sample:
     """The sample for `fit`. An `earlier` fit, made from fewer solves, tells which of its poles have settled.
 
     A pole is judged by what it adds to the response: one that has not settled, and adds no more than the fit's error,
     is a doublet that noise or round-off has left.
     """
     response = fit.response
-    band = band.offset_for(response.poles)
+    band = response.measurable(band)
     drift = np.abs(response.poles[:, None] - earlier.modes.poles).min(axis=1, initial=1e300)
     nearest = band.line(np.clip(band.position(response.poles).real, 0, 1))
     unsettled = (drift > 0.3 * np.abs(response.poles - nearest)) & (band.clearance(response.poles) < 0.05)
@@ -36,8 +31,4 @@ def sample_of(
         shapes, couplings = (modes.left.T / lengths)[kept].astype(np.complex64), (modes.right * lengths)[kept]
     response = response.keeping(kept)
     error = max(error, float(np.linalg.norm(response(data.s) - data.outputs) / (np.linalg.norm(data.outputs) or 1)))
-    if basis is not None:
-        response = replace(
-            response, residues=basis.vectors @ response.residues, polynomial=basis.vectors @ response.polynomial
-        )
     return Sample(data.s, response, float(error), reason, shapes, drift[kept], couplings=couplings)

@@ -23,20 +23,22 @@ _PATIENCE = 4
 
 
 @dataclass(frozen=True)
-class _Sweep:
-    """Values (n, outputs, inputs) at the nodes, in the order of their positions in the band."""
+class Problem:
+    """Values (n, outputs, inputs) to fit at the nodes. Of a real system's conjugate poles, its methods take one."""
 
     band: Band
     nodes: Nodes
     values: Array
+    stable: bool = True
 
     @staticmethod
-    def of(band: Band, s: Array, values: Array, real: bool) -> "_Sweep":
+    def of(band: Band, s: Array, values: Array, real: bool) -> "Problem":
+        """For a sweep in the order of its positions in the band. One that was measured must be stable."""
         t = band.position(s).real
         edges = np.r_[t[0], (t[1:] + t[:-1]) / 2, t[-1]]
         # Readings that crowd around a peak were put there for a reason, so each also counts for itself.
         weights = np.diff(edges) / (t[-1] - t[0] or 1) + 0.3 / len(t)
-        return _Sweep(band, Nodes(s, np.sqrt(weights), real), values)
+        return Problem(band, Nodes(s, np.sqrt(weights), real), values)
 
     def fit(self, poles: Array) -> PoleResidue:
         everything, mixing, frame = orthonormal_functions(self.nodes, poles)
@@ -91,8 +93,7 @@ class _Sweep:
         return self._tidy(np.linalg.eigvals(state - np.outer(drive, slopes)).astype(complex), all_given=True)
 
     def _tidy(self, poles: Array, *, all_given: bool) -> Array:
-        """Stable, as a sweep that was measured must be, and one of each conjugate pair."""
-        if self.band.oscillatory:
+        if self.band.oscillatory and self.stable:
             poles = -np.maximum(np.abs(poles.real), 1e-13 * np.abs(self.nodes.s).max()) + 1j * poles.imag
         if not self.nodes.real:
             return poles
@@ -105,7 +106,7 @@ def fit_readings(readings: Readings, band: Band, *, real: bool, tolerance: float
     s, values = readings.s[order], readings.outputs[order]
     held = np.arange(len(s)) % 4 == 1
     held[-1] = False
-    whole, shown = _Sweep.of(band, s, values, real), _Sweep.of(band, s[~held], values[~held], real)
+    whole, shown = Problem.of(band, s, values, real), Problem.of(band, s[~held], values[~held], real)
     poles = best = np.zeros(0, complex)
 
     def error(poles: Array) -> float:

@@ -81,7 +81,7 @@ class Surrogate:
 
     def _resonances(self, u: Array) -> tuple[Array, Array]:
         part = part_at(self.parts, u)
-        poles, residues = part.poles_and_residues(u[None])
+        poles, residues = part.all_resonances(u[None])
         # A method may pad its poles with silent ones, or hold a real one as a pair.
         same = np.abs(poles[0, :, None] - poles[0]) <= 1e-10 * np.abs(poles[0])
         summed = np.tensordot(same, residues[0], 1)

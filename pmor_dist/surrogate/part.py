@@ -18,7 +18,8 @@ class Part:
 
     The terms see the part as their own cube [−1, 1]^d. `output_basis` (outputs, r) lets them work in r coordinates
     when the output is large. With `stable`, a pole that interpolation pushes into the right half-plane is mirrored.
-    With `bends` (d,), the terms' cube is `bent` by them.
+    With `bends` (d,), the terms' cube is `bent` by them. `within_remainder` are resonances that move so little that the
+    remainder interpolates them better. They are only there to be listed.
     """
 
     low: Array
@@ -29,6 +30,7 @@ class Part:
     output_basis: Array | None = None
     stable: bool = False
     bends: Array | None = None
+    within_remainder: tuple[Resonances, ...] = ()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -47,6 +49,9 @@ class Part:
         shape = self.remainder.coefficients.coefficients.shape[-2:]
         local = self._local(u)
         return joined_resonances([term(local) for term in self.resonances], len(u), shape, stable=self.stable)
+
+    def all_resonances(self, u: Array) -> tuple[Array, Array]:
+        return replace(self, resonances=self.resonances + self.within_remainder).poles_and_residues(u)
 
     def _smooth_coefficients(self, u: Array) -> Array:
         local = self._local(u)

@@ -7,6 +7,7 @@ import numpy as np
 from pmor_dist.arrays import Point
 from pmor_dist.interpolation.sparse_grid import Node
 from pmor_dist.rational.band import Band
+from pmor_dist.rational.loop import START_SHORTFALL
 from pmor_dist.training.tracked.learner import Learner
 from pmor_dist.training.tracked.sweep import Sweep
 
@@ -49,15 +50,15 @@ class Agenda:
 
     def _sweep(self, point: Point) -> Sweep:
         if point not in self._sweeps:
-            self._sweeps[point] = Sweep(point, self._band, self._real, self.tolerance, self._start(point))
+            self._sweeps[point] = Sweep(point, self._band, self._real, self.tolerance, *self._start(point))
         return self._sweeps[point]
 
-    def _start(self, point: Point) -> tuple[complex, ...]:
-        """The nearest sample's first frequencies, but fewer than its like needed, so that none is wasted."""
+    def _start(self, point: Point) -> tuple[tuple[complex, ...], str]:
+        """The nearest sample's first frequencies, and its kind of fit."""
         samples = self._learner.samples
         if not samples:
-            return ()
+            return (), ""
         near = np.argsort(np.linalg.norm(self._learner.cube - self._learner.node(point), axis=1), kind="stable")[:3]
         nearest = samples[near[0]]
         usual = int(np.median([len(samples[k].s) for k in near]))
-        return tuple(nearest.s[: max(min(usual, len(nearest.s)) - 3, 0)].tolist())
+        return tuple(nearest.s[: max(min(usual, len(nearest.s)) - START_SHORTFALL, 0)].tolist()), nearest.leader

@@ -26,13 +26,15 @@ _CELLS = 64
 class Structure:
     """Which blocks there are, how sharp a pole must be to be in one, and the kernels that suit them.
 
-    With `quotient` there are no blocks: all poles are the roots of one polynomial.
+    With `quotient` there are no blocks: all poles are the roots of one polynomial. The `listed` blocks are
+    left to the remainder, and fitted only so that their poles can be asked for.
     """
 
     groups: tuple[Group, ...]
     width: float
     kernels: tuple[Kernel, ...] = ()
     quotient: bool = False
+    listed: tuple[Group, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder 
     menu = Menu.of(design, structure.kernels)
     pairs = [(group, block) for group in structure.groups if (block := group.fit(matched, menu)) is not None]
     grouped = {track for group, _ in pairs for track in group.tracks}
-    if structure.kernels and (born := sorted(set(evidence.sharp_tracks(structure.width)) - grouped)):
+    if structure.groups and (born := sorted(set(evidence.sharp_tracks(structure.width)) - grouped)):
         pairs += best_partition(matched, born, menu)
     structure, blocks = replace(structure, groups=tuple(group for group, _ in pairs)), [block for _, block in pairs]
     terms: list[Resonances] = [fitted.block for fitted in blocks]
@@ -126,7 +128,17 @@ def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder 
     errors, spectrum = _errors((_plus(smooth.remainder.expand(own), *peaks) for own, *peaks in held_out), evidence)
     peaks_lead = np.linalg.norm([fitted.errors.mean() for fitted in blocks]) > 0.4 * errors.mean()
     kernel = structure.kernels[0] if peaks_lead else whole.kernel if whole else smooth.kernel
-    part = Part(-np.ones(d), np.ones(d), tuple(terms), smooth.remainder, smooth.log_scale, stable=stable)
+    listed = tuple(fitted.block for group in structure.listed if (fitted := group.fit(matched, menu)) is not None)
+    part = Part(
+        -np.ones(d),
+        np.ones(d),
+        tuple(terms),
+        smooth.remainder,
+        smooth.log_scale,
+        stable=stable,
+        within_remainder=listed,
+    )
+    poles = part.all_resonances(design.points)[0] if listed else poles
     return RegionFit(part, errors, spectrum, expansion.missed, kernel, poles, structure, smooth)
 
 

@@ -38,7 +38,7 @@ class Learner:
 
     def add(self, point: Point, sample: Sample) -> bool:
         """Take a sample. A second one at a point counts only if it corrects the first, and then True is returned."""
-        if (band := self.band.offset_for(sample.fit.poles)) != self.band:
+        if (band := sample.fit.measurable(self.band)) != self.band:
             self.band = band
             self._forget()
         sample = replace(sample, fit=self._compact(sample))

@@ -32,7 +32,7 @@ class Tracked:
 
     def __init__(self, band: Band, box: Box, traits: Traits, tolerance: float, known: Sequence[Point] = ()) -> None:
         self._band, self._box, self._traits, self._tolerance = band, box, traits, tolerance
-        self._known = [point for point in known if np.all(np.abs(box.to_cube(point)) <= 1 + 1e-9)]
+        self._known = known
         self._learner = Learner(band, box, traits, tolerance)
         self._agenda = Agenda(self._learner, band, traits.real, _INNER_SHARE * tolerance)
         self._order: list[Job] = []
@@ -139,7 +139,7 @@ class Tracked:
         n, d = len(self._learner.samples), self._box.dimension
         before = [estimate for samples, _, estimate in self._history if samples <= n / 2]
         slow = n >= max(4 * d + 4, 2 * self._doubted_at) and bool(before) and self._history[-1][2] > before[-1] / 2
-        if not (slow or self._corrected):
+        if not (slow or self._corrected) or self._learner.within_reach > self._tolerance:
             return []
         count, self._corrected, self._doubted_at = max(3, n // 3) if self._corrected else 3, False, n
         return list(self._agenda.second_looks(count))

@@ -1,6 +1,7 @@
 """The search for the structure that predicts the samples best: which poles are tracked, and in which blocks."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -9,7 +10,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.interpolation.smoother import Design, Menu, typical
 from pmor_dist.interpolation.tuning import rescaled, tuned_kernels
 from pmor_dist.matching.matched import Matched
-from pmor_dist.matching.partition import best_partition
+from pmor_dist.matching.partition import Group, best_partition
 from pmor_dist.matching.quotient import small_cores
 from pmor_dist.rational.peaks import RESONANCE_WIDTH, distance_to_line
 from pmor_dist.training.tracked.fit import Evidence, RegionFit, Structure, fit_like
@@ -38,14 +39,24 @@ def _best_with_tracks(evidence: Evidence) -> RegionFit:
         return fit_like(evidence, _structure(evidence, evidence.sharp_tracks(1), 1))
     tracked = evidence.sharp_tracks(_WIDTHS[0])
     best, tried = fit_like(evidence, _structure(evidence, tracked, _WIDTHS[0])), tracked
+    fullest = best.structure
     for width in _WIDTHS[1:]:
         tracks = evidence.sharp_tracks(width)
         if tracks == tried or best.score < _GOOD_ENOUGH * evidence.matched.setting.tolerance:
             continue
         if _worth_dropping(evidence.matched, sorted(set(tracked) - set(tracks)), width, best.score):
-            fit, tried = fit_like(evidence, _structure(evidence, tracks, width)), tracks
+            fewer, tried = _structure(evidence, tracks, width), tracks
+            listed = tuple(g for g in fullest.groups if g.tracks.isdisjoint(tracks) and _physical(evidence.matched, g))
+            fit = fit_like(evidence, replace(fewer, listed=listed, kernels=fewer.kernels or fullest.kernels))
             best = fit if fit.score < _FEWER_POLES_MUST_GAIN * best.score else best
     return best
+
+
+def _physical(matched: Matched, group: Group) -> bool:
+    """Whether nearly all samples have these poles, settled. Those that merely fit a smooth response come and go."""
+    own = matched.on(group.tracks)
+    settled = own[own.modes.drift < 0.02 * distance_to_line(matched.setting.band, own.modes.poles)]
+    return bool(np.mean(settled.counts == own.counts.max()) >= 0.8)
 
 
 def _worth_dropping(matched: Matched, tracks: Sequence[int], width: float, error: float) -> bool:

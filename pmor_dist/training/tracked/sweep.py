@@ -10,12 +10,15 @@ from pmor_dist.training.jobs import Job
 
 @dataclass(frozen=True)
 class Sweep(Job):
-    """A frequency loop to the given tolerance, which begins with the solves `start`."""
+    """A frequency loop to the given tolerance, which begins with the solves `start` and the fit `leader`."""
 
     band: Band
     real: bool
     tolerance: float
     start: tuple[complex, ...] = ()
+    leader: str = ""
 
     def run(self, oracle: Oracle) -> Sample:
-        return frequency_loop(oracle, self.band, real=self.real, tolerance=self.tolerance, start=self.start)
+        return frequency_loop(
+            oracle, self.band, real=self.real, tolerance=self.tolerance, start=self.start, leader=self.leader
+        )

@@ -72,7 +72,7 @@ def test_noise_above_the_tolerance_ends_the_run_with_that_reason(dimension):
         noise = np.random.default_rng(zlib.crc32(repr((s, point)).encode())).standard_normal(2) @ [1, 1j]
         return oscillator(s, [*point, 1.0][:1]) * (1 + 1e-3 * noise)
 
-    run = trained(solve, BAND, box_of(*[(0.5, 2)] * dimension), 1e-5)
+    run = trained(solve, BAND, box_of(*[(0.5, 2)] * dimension), 1e-5, max_solves=600)
     assert run.verdict.state == "limit"
     assert "noisy" in run.verdict.reason
     assert 1e-4 < run.result.error_estimate < 3e-2
