@@ -50,8 +50,8 @@ class Size:
 
 CASES = {
     "points": (Size(500), 500, 5000),
-    "parameters": (Size(200), 2, 20),
-    "ports": (Size(100), 3, 32),
+    "parameters": (Size(100), 2, 20),
+    "ports": (Size(30), 3, 32),
     "state": (Size(None, parameters=1, octaves=1, tolerance=1e-2), 10**5, 10**6),
 }
 

@@ -21,7 +21,7 @@ from pmor_dist.training.tracked import Tracked
 
 WORKERS = 10, 30, 100, 300, 1000
 BUDGET = 8000
-MODELS = {"few": {"dimension": 2, "tolerance": 1e-3}, "many": {"dimension": 9, "tolerance": 1e-2}}
+MODELS = {"few": {"dimension": 2, "tolerance": 1e-3}, "many": {"dimension": 6, "tolerance": 3e-2}}
 _SPREAD = 0.5
 
 
