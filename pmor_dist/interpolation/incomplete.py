@@ -48,7 +48,9 @@ def regress(menu: Menu, first: Smoother, seen: Observations) -> Regression:
     system = _Completion.of(first, seen, seen.values)
     misses = seen.effect(menu.misses(system.values))
     errors = np.sqrt((misses.real**2 + misses.imag**2).sum(axis=(2, 3)))
-    best = menu.smoothers[int(np.argmin([typical(row) for row in errors]))]
+    best = menu.smoothers[
+        int(np.argmin([typical(row * x.handicap) for row, x in zip(errors, menu.smoothers, strict=True)]))
+    ]
     if best is not first:
         system = _Completion.of(best, seen, system.values)
     return Regression(best, system.values, system.held_out())

@@ -73,6 +73,14 @@ class Smoother:
         """The inverse of each point's variance when it is left out: (n,)."""
         return np.asarray(np.maximum((self.root**2).sum(axis=1), 1e-300))
 
+    @cached_property
+    def handicap(self) -> Array:
+        """A factor (n,) on its held-out errors, up to 4 where it smooths rather than interpolates.
+
+        A peak that is missed at its own sample is left to the remainder, which cannot express it.
+        """
+        return np.asarray(1 + 3 * self.basis.kernel.nugget * self.leverage)
+
     def weights(self, values: Array) -> Array:
         """The kernels' coefficients for values (n, ...)."""
         return real_times(self.root, real_times(self.root.T, values))

@@ -72,7 +72,7 @@ def fit_quotient(fits: Sequence[PoleResidue], setting: Setting) -> FittedQuotien
         weights = np.where(signs == 0, 1 / own, 1)
         for smoother in Menu.of(design, tuned_kernels(design, values * weights.min(axis=0))).smoothers:
             errors = np.linalg.norm(smoother.misses(values) * weights, axis=(1, 2))
-            rivals.append((typical(errors), smoother, values, signs))
+            rivals.append((typical(errors * smoother.handicap), smoother, values, signs))
     _, smoother, values, signs = min(rivals, key=lambda rival: rival[0])
     interpolant = smoother.interpolant(values)
     quotient = Quotient(interpolant, signs + np.zeros(sizes.shape), unit, fits[0].shape)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pmor_dist.arrays import Array
 from pmor_dist.rational.band import Band
 
-_FAINTEST_UNDAMPED = 1e-6
+_FAINTEST_UNDAMPED = 1e-4
 
 
 def partial_fractions(s: Array, poles: Array, terms: int, centre: complex, radius: complex) -> Array:

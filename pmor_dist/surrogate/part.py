@@ -93,6 +93,8 @@ def joined_resonances(
     if stable and (excess := np.maximum(poles.real, 0)).any():
         # The parts of a multiple pole move together, or their large residues would no longer cancel.
         together = np.abs(poles[:, :, None] - poles[:, None]) <= 8 * excess[:, None]
+        size = np.abs(residues).max(axis=(2, 3))
+        together &= size[:, :, None] <= 3 * size[:, None]
         poles = poles - 2 * (together * excess[:, None]).max(axis=2)
     return poles, residues
 
