@@ -90,7 +90,8 @@ class Evidence:
     def growing(self) -> Array:
         """Which modes lie in the right half-plane beyond doubt."""
         setting, modes = self.matched.setting, self.matched.modes
-        margin = 0.1 * setting.tolerance * distance_to_line(setting.band, modes.poles) + 3 * modes.drift
+        # Round-off splits a double pole on the axis by its square root.
+        margin = max(0.1 * setting.tolerance, 1e-5) * distance_to_line(setting.band, modes.poles) + 3 * modes.drift
         return np.asarray((modes.poles.real > margin) & (modes.shares > setting.tolerance))
 
 
