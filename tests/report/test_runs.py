@@ -73,10 +73,11 @@ def test_sweeps_that_eval_wrote(reader, tmp_path):
     pytest.importorskip("skrf")
     write_archive(oscillators((2, 2), names=["k"], modes=2, network="S"), "source.zip")
     Path("points.csv").write_text("k\n1\n2\n3\n")
-    CliRunner().invoke(evaluate, ["source.zip", "--points", "points.csv", "-o", "y.s2p"], catch_exceptions=False)
+    words = ["source.zip", "--points", "points.csv", "--frequencies", "1:9:81", "-o", "y.s2p"]
+    CliRunner().invoke(evaluate, words, catch_exceptions=False)
     Path("study.toml").write_text(
         'model = { kind = "data", table = "y_designs.csv" }\nparameters = { k = [1, 3] }\n'
-        'frequency = { band = [1, 9], unit = "MHz" }\ntraining = { tolerance = 1e-6 }'
+        'frequency = { band = [1, 9], unit = "MHz" }'
     )
     assert subprocess.run(TRAIN, timeout=600).returncode == 3
     reader.open_run(tmp_path / "study.run")
