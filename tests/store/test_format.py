@@ -135,7 +135,9 @@ def test_runs_of_earlier_releases_open_and_resume(fixture, tmp_path, client):
     assert (tighter["state"], tighter["solves"] - tighter["new_solves"]) == ("converged", expected["solves"])
 
 
-@pytest.mark.parametrize("path", [path for folder in FIXTURES for path in sorted(folder.glob("others/*.zip"))], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [path for folder in FIXTURES for path in sorted(folder.glob("others/*.zip"))], ids=lambda path: path.stem
+)
 def test_every_kind_of_stored_surrogate_gives_what_it_gave(path):
     values = pmor_dist.load(path)(np.linspace(0.2, 0.7, 5), [0.93])
     assert values.ravel() == pytest.approx(np.loadtxt(path.with_suffix(".txt")).view(complex), rel=1e-7)
