@@ -66,6 +66,11 @@ class Box:
         return dict(zip(self.names, point, strict=True))
 
 
+def to_local(u: Array, low: Array, high: Array) -> Array:
+    """Cube coordinates (..., d) as the part from `low` to `high` sees them, being its own cube."""
+    return np.asarray((2 * u - (low + high)) / (high - low))
+
+
 def bent(u: Array, bends: Array | None) -> Array:
     """Cube coordinates (..., d) that are linear in log(1 + bends · u) instead; power laws are simple in those."""
     if bends is None:

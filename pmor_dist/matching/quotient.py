@@ -37,7 +37,7 @@ def small_cores(fits: Sequence[PoleResidue], setting: Setting) -> dict[int, Pole
     A sample at which a pole has cancelled is left out.
     """
     band = setting.band
-    reach = _FARTHEST * abs(band.factor) * max(abs(band.low), abs(band.high))
+    reach = _FARTHEST * band.reach
     shares = [
         fit.contributions(band) * (np.abs(fit.poles) < reach) / norm
         for fit, norm in zip(fits, setting.norms, strict=True)
@@ -61,21 +61,23 @@ def fit_quotient(fits: Sequence[PoleResidue], setting: Setting) -> FittedQuotien
     if setting.real:
         coefficients = coefficients.real + 0j
     design = Design(setting.points[used])
-    ways = [_straightened(coefficients.view(float), design), (coefficients.view(float), np.zeros(1))]
+    plain = coefficients.view(float)
+    straight, logs = _straightened(plain, design)
+    ways = [(straight, logs), (plain, np.zeros_like(logs))] if logs.any() else [(straight, logs)]
     sizes = np.repeat(np.sqrt(np.mean(np.abs(coefficients) ** 2, axis=0)), 2, axis=-1)
     sizes[1:] = np.maximum(sizes[1:], 1e-3 * sizes[1:].max())
     sizes = np.maximum(sizes, 1e-6 * sizes.max(axis=1, keepdims=True) + 1e-300)
+    # Both ways are judged by relative errors wherever a coefficient keeps its sign.
+    own = np.where(logs == 0, sizes, np.abs(plain))
     rivals = []
-    for values, signs in ways if ways[0][1].any() else ways[:1]:
-        # Both ways are judged by relative errors wherever a coefficient keeps its sign.
-        own = np.where(ways[0][1] == 0, sizes, np.abs(coefficients.view(float)))
+    for values, signs in ways:
         weights = np.where(signs == 0, 1 / own, 1)
         for smoother in Menu.of(design, tuned_kernels(design, values * weights.min(axis=0))).smoothers:
             errors = np.linalg.norm(smoother.misses(values) * weights, axis=(1, 2))
             rivals.append((typical(errors * smoother.handicap), smoother, values, signs))
     _, smoother, values, signs = min(rivals, key=lambda rival: rival[0])
     interpolant = smoother.interpolant(values)
-    quotient = Quotient(interpolant, signs + np.zeros(sizes.shape), unit, fits[0].shape)
+    quotient = Quotient(interpolant, signs, unit, fits[0].shape)
     held_out = interpolant(setting.points)
     held_out[used] = values - smoother.misses(values)
     return FittedQuotient(quotient, quotient.modes(held_out), smoother.basis.kernel)

@@ -45,6 +45,11 @@ class Band:
         return UNITS[self.unit]
 
     @property
+    def reach(self) -> float:
+        """The largest |s| in the band."""
+        return abs(self.factor) * max(abs(self.low), abs(self.high))
+
+    @property
     def oscillatory(self) -> bool:
         """Whether the band lies on the imaginary axis, where stability has a meaning."""
         return self.unit != "none"

@@ -48,7 +48,7 @@ def ring_of_poles(band: Band) -> Array:
     """Poles on both sides of the line, from near to far, ever fewer."""
     heights = [0.06, 0.12, 0.25, 0.5, 1]
     positions = np.concatenate([np.arange(-h, 1 + 1.5 * h, h) + 1j * h for h in heights])
-    far = abs(band.factor) * max(abs(band.low), abs(band.high)) * np.array([1, 3, 10, 100])
+    far = band.reach * np.array([1, 3, 10, 100])
     return np.asarray(np.r_[band.line(positions), band.line(positions.conj()), -far, (-1 + 1j) * far])
 
 

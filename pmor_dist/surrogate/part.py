@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.interpolation.box import bent
+from pmor_dist.interpolation.box import bent, to_local
 from pmor_dist.interpolation.interpolant import Interpolant
 from pmor_dist.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.terms import Remainder, Resonances
@@ -38,7 +38,7 @@ class Part:
         return outputs if self.output_basis is None else len(self.output_basis), inputs
 
     def _local(self, u: Array) -> Array:
-        return bent((2 * u - (self.low + self.high)) / (self.high - self.low), self.bends)
+        return bent(to_local(u, self.low, self.high), self.bends)
 
     def lift(self, values: Array) -> Array:
         """Values (..., r, inputs) in the terms' coordinates, as outputs."""

@@ -16,16 +16,14 @@ class Agenda:
     def __init__(self, learner: Learner, band: Band, real: bool, tolerance: float) -> None:
         self._learner, self._band, self._real, self.tolerance = learner, band, real, tolerance
         self._sweeps: dict[Point, Sweep] = {}
-        self.nodes: dict[Point, Node] = {}
         self.rounds: dict[Point, int] = {}
         self.announced: list[Node] = []
         self._doubted: set[Point] = set()
 
     def order(self, points: Iterable[Point], round_: int) -> list[Sweep]:
         """Sweeps at those of the points that have none yet."""
-        new = [point for point in dict.fromkeys(points) if point not in self.nodes]
-        for point in new:
-            self.nodes[point], self.rounds[point] = self._learner.node(point), round_
+        new = [point for point in dict.fromkeys(points) if point not in self.rounds]
+        self.rounds |= dict.fromkeys(new, round_)
         return [self._sweep(point) for point in new]
 
     def announce(self, nodes: Sequence[Node]) -> list[Sweep]:

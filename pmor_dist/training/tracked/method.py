@@ -88,7 +88,7 @@ class Tracked:
         if new:
             learner.update()
             self._earlier = self._result.surrogate if self._result else None
-        pending = [agenda.nodes[job.point] for job in self._order[len(settled) :] if isinstance(job, Sweep)]
+        pending = [learner.node(job.point) for job in self._order[len(settled) :] if isinstance(job, Sweep)]
         outlook = Outlook(learner, pending, self._failed, agenda.announced) if n > 1 else None
         if new:
             estimate = None if self._box.dimension else learner.noise
@@ -121,7 +121,7 @@ class Tracked:
     def _refine(self, outlook: Outlook, promoted: Sequence[Point]) -> Step:
         jobs: list[Job] = list(self._agenda.order(promoted, len(self._history)))
         d = self._box.dimension
-        size = max(d + 1, min(3 * d - 4, 2 * d + 2), int(_GROWTH * len(self._agenda.nodes)))
+        size = max(d + 1, min(3 * d - 4, 2 * d + 2), int(_GROWTH * len(self._agenda.rounds)))
         nodes: list[Node] = []
         while len(nodes) < size and (outlook.expected > self._aim or len(jobs) + len(nodes) < size / 2):
             if (node := outlook.take()) is None:

@@ -126,6 +126,7 @@ class _View:
         self.volume = region.volume
         points = region.to_local(cube[region.members])
         n, d = points.shape
+        failures = region.to_local(np.reshape(failed, (-1, d)))
         # With smoother kernels the variance drowns in round-off, and no parameter is written off for good.
         scales = np.maximum(fit.kernel.scales * (1 if fit.kernel.family in ("matern", "hats") else 0.6), 0.01)
         scales *= max(1, 0.5 / np.linalg.norm(scales))
@@ -147,7 +148,7 @@ class _View:
         )
         self._appeal = np.array([float(node not in taken) for node in self._nodes])
         self._appeal[: len(named)] *= _ANNOUNCED_BONUS
-        self._appeal *= _promising(candidates, points, region.to_local(np.reshape(failed, (-1, d))))
+        self._appeal *= _promising(candidates, points, failures)
 
         covariance = smoother.covariance(np.vstack([witnesses, candidates]))
         self._covariance = np.ascontiguousarray(covariance[:, _WITNESSES:])
@@ -155,7 +156,7 @@ class _View:
         near = 1 / (cdist(witnesses * scales, points * scales, "sqeuclidean") + 1e-12)
         near = (near / near.max(axis=1, keepdims=True)) ** (1 + d / 2)
         self.levels = (near @ np.sqrt(np.minimum(fit.errors, 2) * np.sqrt(smoother.leverage)) / near.sum(axis=1)) ** 4
-        self.levels *= _promising(witnesses, points, region.to_local(np.reshape(failed, (-1, d))))
+        self.levels *= _promising(witnesses, points, failures)
         # The worst spots are not chased for ever: at a singularity they never get better, and they are small.
         self.levels = np.minimum(self.levels, (2 * np.quantile(self.errors, 0.9)) ** 2 / (self._variance + 1e-300))
         self._best: tuple[float, Node] | None = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.interpolation.box import bent
+from pmor_dist.interpolation.box import bent, to_local
 from pmor_dist.interpolation.smoother import Design
 from pmor_dist.matching.matched import Matched, Setting
 from pmor_dist.matching.modes import Modes
@@ -41,7 +41,7 @@ class Region:
         return float(np.prod((self.high - self.low) / 2))
 
     def to_local(self, u: Array) -> Array:
-        return np.asarray((2 * u - (self.low + self.high)) / (self.high - self.low))
+        return to_local(u, self.low, self.high)
 
     def from_local(self, u: Array) -> Array:
         return np.asarray((u * (self.high - self.low) + (self.low + self.high)) / 2)

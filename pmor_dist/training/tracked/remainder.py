@@ -75,7 +75,7 @@ def _candidates(own: Array, band: Band, narrowest: float, real: bool, stable: bo
             poles = poles.real + 1j * np.where(np.abs(poles.imag) < 1e-7 * np.abs(poles), 0, np.abs(poles.imag))
         if stable:
             poles = -np.maximum(np.abs(poles.real), 1e-9 * abs(band.line(0.0))) + 1j * poles.imag
-        near = np.abs(poles) < 1e3 * abs(band.factor) * max(abs(band.low), abs(band.high))
+        near = np.abs(poles) < 1e3 * band.reach
         sharp = is_sharp(band, poles, narrowest) | (real & is_sharp(band, poles.conj(), narrowest))
         return np.unique(poles[near & ~sharp & (band.clearance(poles) > 1e-9)])
 
