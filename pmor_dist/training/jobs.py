@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pmor_dist.arrays import Point
+from pmor_dist.rational.band import Band
 from pmor_dist.rational.sample import Oracle, Readings, Sample
 
 
@@ -32,16 +33,41 @@ def solves_in(outcome: Outcome) -> int:
     return outcome.solves if isinstance(outcome, Failure) else len(outcome.s)
 
 
+class _Written(str):
+    """Text that stands in a signature as it is, without quotes."""
+
+    __repr__ = str.__str__
+
+
+def written(name: str, /, **fields: object) -> str:
+    """The text `name(field=value, ...)`, the same for a NumPy scalar as for the Python number that it equals."""
+    return _Written(f"{name}({', '.join(f'{field}={_plain(value)!r}' for field, value in fields.items())})")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Band):
+        ends = {"low": value.low, "high": value.high, "unit": value.unit, "log": value.log}
+        return written("Band", **ends, offset=value.offset, relative_offset=value.relative_offset)
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
 @dataclass(frozen=True)
 class Job(ABC):
-    """Fields hold plain Python values only: the key is made from their text."""
+    """Work at one parameter point."""
 
     point: Point
+
+    @property
+    @abstractmethod
+    def signature(self) -> str:
+        """All that decides the work, as `written`. Stored runs find their jobs by it, so it must never change."""
 
     @cached_property
     def key(self) -> str:
         """Equal for jobs that do the same work."""
-        return hashlib.sha256(repr(self).encode()).hexdigest()[:16]
+        return hashlib.sha256(self.signature.encode()).hexdigest()[:16]
 
     @abstractmethod
     def run(self, oracle: Oracle) -> Sample | Readings:
@@ -53,6 +79,10 @@ class Probe(Job):
     """Single solves at given points s."""
 
     s: tuple[complex, ...]
+
+    @property
+    def signature(self) -> str:
+        return written("Probe", point=self.point, s=self.s)
 
     def run(self, oracle: Oracle) -> Readings:
         snapshots = oracle.solve(self.s)

@@ -135,6 +135,26 @@ def test_runs_of_earlier_releases_open_and_resume(fixture, tmp_path, client):
     assert (tighter["state"], tighter["solves"] - tighter["new_solves"]) == ("converged", expected["solves"])
 
 
+@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda fixture: fixture.name)
+def test_runs_of_earlier_releases_replay_from_their_jobs(fixture, tmp_path, client):
+    """Without its surrogate a run has no verdict to adopt, so the method must find each job by its key."""
+    folder = shutil.copytree(fixture, tmp_path / "copy")
+    expected, run = json.loads((folder / "expected.json").read_text()), folder / "study.run"
+    shutil.rmtree(run / "surrogates")
+    stored = Ledger(run).entries
+    surrogate = pmor_dist.train(folder / "study.toml", client=client)
+    values = surrogate(expected["frequencies"], expected["parameters"]).ravel()
+    assert values == pytest.approx(np.array(expected["values"]) @ [1, 1j], rel=1e-8)
+    ledger = Ledger(run)
+    for key in ledger.entries.keys() - stored.keys():
+        # Only a check may be made again: its frequencies carry the round-off of this processor's BLAS.
+        assert ledger.ending(key) == "readings"
+        (old,) = (other for other in stored if stored[other].point == ledger.entries[key].point)
+        new_s, old_s = (ledger.journal(each).outcome().s for each in (key, old))
+        assert (new_s != old_s).any()
+        assert new_s == pytest.approx(old_s, rel=1e-5)
+
+
 @pytest.mark.parametrize(
     "path", [path for folder in FIXTURES for path in sorted(folder.glob("others/*.zip"))], ids=lambda path: path.stem
 )

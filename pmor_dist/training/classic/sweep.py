@@ -8,12 +8,29 @@ from pmor_dist.rational.cleanup import Cleanup
 from pmor_dist.rational.sample import Oracle, Sample
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.surrogate.record import Traits
-from pmor_dist.training.jobs import Job
+from pmor_dist.training.jobs import Job, written
 
 
 @dataclass(frozen=True)
 class GreedySweep(Job):
     loop: GreedyLoop
+
+    @property
+    def signature(self) -> str:
+        loop, cleanup = self.loop, self.loop.cleanup
+        removed = {"unstable": cleanup.unstable, "non_real": cleanup.non_real}
+        settings = written(
+            "GreedyLoop",
+            band=loop.band,
+            tolerance=loop.tolerance,
+            cleanup=written("Cleanup", margin=cleanup.margin, negligible=cleanup.negligible, **removed),
+            start_points=loop.start_points,
+            test_points=loop.test_points,
+            chebyshev=loop.chebyshev,
+            real=loop.real,
+            whole_state=loop.whole_state,
+        )
+        return written("GreedySweep", point=self.point, loop=settings)
 
     def run(self, oracle: Oracle) -> Sample:
         return self.loop.run(oracle)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pmor_dist.rational.band import Band
 from pmor_dist.rational.loop import frequency_loop
 from pmor_dist.rational.sample import Oracle, Sample
-from pmor_dist.training.jobs import Job
+from pmor_dist.training.jobs import Job, written
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,11 @@ class Sweep(Job):
     tolerance: float
     start: tuple[complex, ...] = ()
     leader: str = ""
+
+    @property
+    def signature(self) -> str:
+        loop = {"band": self.band, "real": self.real, "tolerance": self.tolerance}
+        return written("Sweep", point=self.point, **loop, start=self.start, leader=self.leader)
 
     def run(self, oracle: Oracle) -> Sample:
         return frequency_loop(

@@ -35,6 +35,10 @@ class Solver:
 class Doing(Job):
     work: object
 
+    @property
+    def signature(self):
+        return repr(self)
+
     def run(self, oracle):
         return self.work(oracle)
 
