@@ -8,8 +8,8 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
-from pmor_dist.interpolation.box import Box
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
 from pmor_dist.text import read_table, suggestion
 
 USUAL_FREQUENCIES = 501

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from distributed import Client, Scheduler
 
 # With our own module path, as pmor_dist may have been found through it and not be installed.
-_RUN_KEEPER = "import runpy, sys; sys.path[:] = {!r}; runpy.run_module('pmor_dist.cluster.keeper', run_name='__main__')"
+_RUN_KEEPER = (
+    "import runpy, sys; sys.path[:] = {!r}; runpy.run_module('pmor_dist.cluster.supervisor', run_name='__main__')"
+)
 
 
 @dataclass

@@ -18,7 +18,7 @@ from distributed.utils import get_ip
 
 from pmor_dist.cluster.contact import Contact
 
-_PRELOADED = ("pmor_dist.training.tasks.plugin", "pmor_dist.training.tracked", "scipy.sparse.linalg")
+_PRELOADED = ("pmor_dist.training.tasks.plugin", "pmor_dist.methods.tracked", "scipy.sparse.linalg")
 _CONFIGURATION = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,

@@ -13,8 +13,8 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.export.passivity import violation_peaks
 from pmor_dist.export.real_model import RealModel, real_basis, real_rows
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import l2_norm
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.pole_residue import l2_norm
 
 _ROUNDS = 40
 _STEPS_IN_A_ROUND = 20

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.export.real_model import RealModel
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 
 _ROUND_OFF = 1e-10
 _MOST_STATES = 1200  # for the Hamiltonian matrix; larger models are only sampled

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 
 
 def real_basis(s: Array, poles: Array) -> Array:

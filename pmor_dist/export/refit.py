@@ -11,8 +11,8 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.export.real_model import RealModel, real_basis, real_rows
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import PoleResidue, l2_norm
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm
 
 _SHARP = 0.02  # a peak's half-width, as a share of the band
 _MOST_FREE_POLES = 150

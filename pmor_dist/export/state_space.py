@@ -14,8 +14,8 @@ from pmor_dist.export.files import replacing
 from pmor_dist.export.passivity import Passivity, check_passivity
 from pmor_dist.export.real_model import RealModel
 from pmor_dist.export.refit import refit
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import PoleResidue, l2_norm
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm
 from pmor_dist.surrogate.model import Parameters, Surrogate
 
 _USELESS = 0.1

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import PoleResidue, l2_norm
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm
 from pmor_dist.report.excerpt import Excerpt
 from pmor_dist.report.stops import Stops
 

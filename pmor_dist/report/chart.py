@@ -5,8 +5,8 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from pmor_dist.interpolation.box import Parameter
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Parameter
 
 
 @dataclass(frozen=True)

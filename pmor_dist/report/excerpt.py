@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.rational.pole_residue import PoleResidue
+from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.model import Surrogate
 
 

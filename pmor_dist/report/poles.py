@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 from pmor_dist.report.chart import Axis, Chart, Series, frequency_axis, parameter_axis, unit_of
 from pmor_dist.surrogate.model import Surrogate
 

@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
-from pmor_dist.interpolation.box import Box
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
 from pmor_dist.study.table import BadKeyError, Table
 
 

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pmor_dist.interpolation.box import Box
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
 
 # Adding 0j turns an imaginary part of −0 into +0, so that sqrt(-4) is 2j however the −4 came about.
 FUNCTIONS: dict[str, Callable[..., complex]] = {

@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from pmor_dist.errors import InputError
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box, Parameter
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.study.cluster import ClusterSettings
 from pmor_dist.study.messages import explained

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError, SurrogateWarning
-from pmor_dist.interpolation.box import Box
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import PoleResidue
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
+from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.part import Part, owners_of, part_at
 from pmor_dist.surrogate.record import Record, Traits
 
@@ -80,14 +80,7 @@ class Surrogate:
         return part_at(self.parts, u).at(u)
 
     def _resonances(self, u: Array) -> tuple[Array, Array]:
-        part = part_at(self.parts, u)
-        poles, residues = part.all_resonances(u[None])
-        # A method may pad its poles with silent ones, or hold a real one as a pair.
-        same = np.abs(poles[0, :, None] - poles[0]) <= 1e-10 * np.abs(poles[0])
-        summed = np.tensordot(same, residues[0], 1)
-        kept = np.flatnonzero(~np.tril(same, -1).any(axis=1) & summed.any(axis=(1, 2)))
-        order = kept[np.lexsort((poles[0, kept].real, poles[0, kept].imag))]
-        return poles[0, order], part.lift(summed[order])
+        return part_at(self.parts, u).resonances_at(u)
 
     def _evaluate(self, s: Array, u: Array) -> Array:
         values = np.empty((len(u), len(s), *self.shape), dtype=complex)

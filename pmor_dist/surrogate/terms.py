@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.interpolation.interpolant import Interpolant
-from pmor_dist.rational.pole_residue import PoleResidue, partial_fractions
+from pmor_dist.numerics.interpolation.interpolant import Interpolant
+from pmor_dist.numerics.rational.pole_residue import PoleResidue, partial_fractions
 
 
 class Resonances(Protocol):

@@ -1,7 +1,7 @@
 """The coordinator: it hands out jobs and takes their outcomes, in any order, and always reaches the same result."""
 
-from pmor_dist.training.jobs import Failure, Job, Outcome, solves_in
-from pmor_dist.training.method import Method, Result, Step, Verdict
+from pmor_dist.methods.jobs import Failure, Job, Outcome, solves_in
+from pmor_dist.methods.protocol import Method, Result, Step, Verdict
 
 _FAILURES_BEFORE_GIVING_UP = 6
 

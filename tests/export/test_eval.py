@@ -12,7 +12,7 @@ from pmor_dist.errors import InputError, SurrogateWarning
 from pmor_dist.export import evaluation
 from pmor_dist.export.files import replacing
 from pmor_dist.export.responses import write_npz
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 from tests.support.handmade import oscillators, with_summary
 
 POINT = ["--param", "gap=2.5", "--param", "mass=1.2"]

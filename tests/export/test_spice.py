@@ -3,7 +3,7 @@ import pytest
 
 from pmor_dist.cli.export import command
 from pmor_dist.export.state_space import state_space
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 from tests.support.handmade import fixed_response, oscillators
 from tests.support.programs.ngspice import measure, simulate
 

@@ -9,9 +9,9 @@ from scipy.io import loadmat
 from pmor_dist.cli.export import command
 from pmor_dist.errors import InputError, PmorError
 from pmor_dist.export.state_space import state_space
-from pmor_dist.interpolation.box import Box
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import PoleResidue
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
+from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.store import load
 from tests.support.handmade import fixed_response, from_formula, oscillators
 

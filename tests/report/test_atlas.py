@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 from pmor_dist.report import atlas as atlas_module
 from pmor_dist.report.atlas import build_atlas
 from pmor_dist.report.excerpt import Excerpt

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 from pmor_dist.report import atlas
 from pmor_dist.store import create_run
 from tests.support.handmade import fixed_response, oscillators, with_summary

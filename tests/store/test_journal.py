@@ -4,7 +4,7 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmor_dist.rational.sample import Readings, Snapshot
+from pmor_dist.numerics.rational.sample import Readings, Snapshot
 from pmor_dist.store.files.rows import ROWS_PER_FILE
 from pmor_dist.store.solves.journal import Journal
 from pmor_dist.store.solves.ledger import Ledger

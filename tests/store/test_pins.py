@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.classic_loop import GreedyLoop
-from pmor_dist.rational.cleanup import Cleanup
-from pmor_dist.training.classic.sweep import GreedySweep
-from pmor_dist.training.jobs import Probe
-from pmor_dist.training.tracked import Sweep
+from pmor_dist.methods.classic.cleanup import Cleanup
+from pmor_dist.methods.classic.loop import GreedyLoop
+from pmor_dist.methods.classic.sweep import GreedySweep
+from pmor_dist.methods.jobs import Probe
+from pmor_dist.methods.tracked import Sweep
+from pmor_dist.numerics.band import Band
 from tests.support.solving import matrices_model, model_of
 
 

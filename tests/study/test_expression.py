@@ -10,8 +10,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from pmor_dist.errors import InputError
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box, Parameter
 from pmor_dist.study.expression import canonical, parse
 
 VALUES = {"s": 0.3 + 1.1j, "p": 0.7 + 0.2j}

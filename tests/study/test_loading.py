@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pmor_dist.errors import InputError
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box, Parameter
 from pmor_dist.study import Study, load_study
 
 CLEAN = """\

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.rational.band import Band
+from pmor_dist.methods.classic import Classic
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box, Parameter
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.surrogate.record import Traits
-from pmor_dist.training.classic import Classic
 from pmor_dist.training.coordinator import Coordinator
 from tests.support.drive import Bench
 

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from pmor_dist.methods.jobs import Failure
 from pmor_dist.models.protocol import SingularError, SolveError
-from pmor_dist.rational.sample import Snapshot
-from pmor_dist.training.jobs import Failure
+from pmor_dist.numerics.rational.sample import Snapshot
 
 
 class MemoryOracle:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.interpolation.polynomials import fit_polynomial
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import PoleResidue
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box, Parameter
+from pmor_dist.numerics.interpolation.polynomials import fit_polynomial
+from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.store.status import blank_status
+from pmor_dist.surrogate.modal_part import ModalPart
 from pmor_dist.surrogate.model import Surrogate
-from pmor_dist.surrogate.part import Part
 from pmor_dist.surrogate.record import Record, Traits
 from pmor_dist.surrogate.terms import Remainder, Tracks
 
@@ -40,7 +40,7 @@ def from_formula(band, box, formula, resonances, **traits):
     )
     summary = blank_status() | {"state": "converged", "method": "tracked", "tolerance": 1e-2, "error_estimate": 4e-3}
     summary |= {"samples": n, "solves": 12 * n + 1, "seconds": {"wall": 75.0, "solver": 130.0}}
-    part = Part(-np.ones(d), np.ones(d), (tracks,), remainder)
+    part = ModalPart(-np.ones(d), np.ones(d), (tracks,), remainder)
     return Surrogate(band, box, (part,), Traits(**traits), record, summary)
 
 

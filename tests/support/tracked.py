@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.rational.pole_residue import l2_norm
+from pmor_dist.methods.tracked import Tracked
+from pmor_dist.numerics.box import Box, Parameter
+from pmor_dist.numerics.rational.pole_residue import l2_norm
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.training.coordinator import Coordinator
-from pmor_dist.training.tracked import Tracked
 from tests.support.drive import Bench
 
 

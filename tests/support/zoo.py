@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigh
 
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box, Parameter
 
 
 @dataclass(frozen=True)

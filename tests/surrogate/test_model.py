@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pmor_dist.errors import InputError, SurrogateWarning
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box, Parameter
 from tests.support.tracked import oscillator, trained
 
 F = np.linspace(0.05, 0.3, 7)

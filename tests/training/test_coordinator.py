@@ -6,9 +6,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pmor_dist.methods.jobs import solves_in
 from pmor_dist.models.protocol import SolveError
-from pmor_dist.rational.band import Band
-from pmor_dist.training.jobs import solves_in
+from pmor_dist.numerics.band import Band
 from tests.support.tracked import box_of, trained
 
 BAND, BOX = Band(0, 2), box_of((-1, 1), (-1, 1))

@@ -12,11 +12,11 @@ from harness import drive
 from scipy.interpolate import BarycentricInterpolator, CubicSpline, RBFInterpolator
 from scipy.stats import qmc
 
+from pmor_dist.methods.classic import Classic
+from pmor_dist.methods.jobs import solves_in
+from pmor_dist.methods.tracked import Sweep, Tracked
 from pmor_dist.study.classic import ClassicSettings
-from pmor_dist.training.classic import Classic
 from pmor_dist.training.coordinator import Coordinator
-from pmor_dist.training.jobs import solves_in
-from pmor_dist.training.tracked import Sweep, Tracked
 
 MOST_SOLVES = 20_000
 _MOST_GALERKIN_SOLVES = 100

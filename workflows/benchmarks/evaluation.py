@@ -15,8 +15,8 @@ from accuracy_cases import Problem
 from accuracy_paaa import PAAA
 from harness import chosen, drive, parser_for, print_head, print_row
 
+from pmor_dist.methods.tracked import Tracked
 from pmor_dist.training.coordinator import Coordinator
-from pmor_dist.training.tracked import Tracked
 
 SIZE = 1000
 PAAA_POINTS = 3

@@ -19,10 +19,10 @@ from scipy.stats import qmc
 
 import pmor_dist
 from pmor_dist.examples import helmholtz
+from pmor_dist.methods.classic.stopping import stopping_distance
 from pmor_dist.models.build import build_model
-from pmor_dist.rational.pole_residue import relative_error
+from pmor_dist.numerics.rational.pole_residue import relative_error
 from pmor_dist.study import load_study
-from pmor_dist.training.classic.stopping import stopping_distance
 
 ROOT = Path(__file__).parents[2]
 SHARES = (0, 1, 0.5)

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 from harness import chosen, drive, parser_for, print_head, print_row, zoo
 
+from pmor_dist.methods.tracked import Tracked
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.training.coordinator import Coordinator
-from pmor_dist.training.tracked import Tracked
 
 FAMILIES = {family.__name__: family for family in zoo.FAMILIES}
 

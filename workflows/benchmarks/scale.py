@@ -21,13 +21,13 @@ from multiprocessing import get_context
 import numpy as np
 from harness import chosen, drive, parser_for, print_head, print_row
 
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.sample import Sample
+from pmor_dist.methods.jobs import solves_in
+from pmor_dist.methods.tracked import Tracked
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box, Parameter
+from pmor_dist.numerics.rational.sample import Sample
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.training.coordinator import Coordinator
-from pmor_dist.training.jobs import solves_in
-from pmor_dist.training.tracked import Tracked
 
 BAND = Band(0.5, 2.5)
 MODES = np.array([1.0, 1.5, 2.1])

@@ -30,7 +30,7 @@ exit $status"""
 def keeper_command(settings: ClusterSettings, contact: Path, workers: int) -> list[str]:
     python = shlex.split(settings.jobqueue.python) if settings.jobqueue.python else [sys.executable]
     interface = [f"--interface={settings.interface}"] if settings.interface else []
-    return [*python, "-Pum", "pmor_dist.cluster.keeper", str(contact), f"--workers={workers}", *interface]
+    return [*python, "-Pum", "pmor_dist.cluster.supervisor", str(contact), f"--workers={workers}", *interface]
 
 
 def worker_script(settings: ClusterSettings, sizes: Sizes, run: Path, name: str, contact: Path) -> str:

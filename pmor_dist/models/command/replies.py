@@ -14,7 +14,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.models.command.rows import outputs_in_text, rows_for
 from pmor_dist.models.data.touchstone import is_touchstone, read_touchstone
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.text import read_text
 

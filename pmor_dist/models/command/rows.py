@@ -9,7 +9,7 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.models.data.columns import frequencies_in, is_frequency, is_sweep_heading, outputs_in
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 from pmor_dist.text import read_table, read_text
 from pmor_dist.text.names import shortened
 from pmor_dist.text.tables import MOST_TITLE_LINES

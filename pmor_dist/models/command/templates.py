@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmor_dist.errors import InputError
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
 from pmor_dist.text.decoding import decoded
 from pmor_dist.text.names import shortened, suggestion
 

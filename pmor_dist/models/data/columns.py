@@ -7,7 +7,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
-from pmor_dist.rational.band import UNITS, Band
+from pmor_dist.numerics.band import UNITS, Band
 from pmor_dist.text.tables import TextTable
 
 _FREQUENCY = re.compile(r"(?:frequency|freq\.?|f)(?:[\s_/]*[(\[](.*)[)\]]|(?:\s+in\s+|[\s_/]+)(\S*hz|rad/s))?", re.I)

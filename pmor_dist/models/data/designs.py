@@ -10,8 +10,8 @@ from pmor_dist.models.data.columns import frequencies_in, is_sweep_heading, outp
 from pmor_dist.models.data.listing import ROUNDING, Listed, listed_designs
 from pmor_dist.models.data.touchstone import Network, is_touchstone, read_touchstone
 from pmor_dist.models.fingerprint import declared, digest
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.sample import Readings
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.study import DataSpec, Study
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.text import read_table

@@ -8,9 +8,9 @@ import numpy as np
 
 from pmor_dist.arrays import Point
 from pmor_dist.errors import InputError
-from pmor_dist.interpolation.box import Box
 from pmor_dist.models.data.columns import is_sweep_heading
 from pmor_dist.models.data.touchstone import is_touchstone
+from pmor_dist.numerics.box import Box
 from pmor_dist.text import TextTable, find_file, read_table
 from pmor_dist.text.tables import is_one_of
 

@@ -10,12 +10,12 @@ from scipy import sparse
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
-from pmor_dist.interpolation.box import Box
 from pmor_dist.models.linear.family import Family
 from pmor_dist.models.matrices.canonical import MAX_ENTRIES, shape_text
 from pmor_dist.models.matrices.norm import check_norm
 from pmor_dist.models.protocol import SingularError
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
 from pmor_dist.study.expression import IDENTITY, Term
 from pmor_dist.study.scalar import Number, combined
 

@@ -4,18 +4,18 @@ Names, and the fields of the classes, are part of the format: a class may gain a
 here is ever renamed or removed.
 """
 
-from pmor_dist.interpolation.box import Box, Parameter
-from pmor_dist.interpolation.hats import Hats
-from pmor_dist.interpolation.interpolant import Interpolant
-from pmor_dist.interpolation.kernels import Kernel, KernelBasis
-from pmor_dist.interpolation.nearest import Nearest
-from pmor_dist.interpolation.polynomials import Polynomials
-from pmor_dist.interpolation.radial import Radial
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.pole_residue import PoleResidue
-from pmor_dist.rational.sample import Readings, Sample
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box, Parameter
+from pmor_dist.numerics.interpolation.hats import Hats
+from pmor_dist.numerics.interpolation.interpolant import Interpolant
+from pmor_dist.numerics.interpolation.kernels import Kernel, KernelBasis
+from pmor_dist.numerics.interpolation.nearest import Nearest
+from pmor_dist.numerics.interpolation.polynomials import Polynomials
+from pmor_dist.numerics.interpolation.radial import Radial
+from pmor_dist.numerics.rational.pole_residue import PoleResidue
+from pmor_dist.numerics.rational.sample import Readings, Sample
+from pmor_dist.surrogate.modal_part import ModalPart
 from pmor_dist.surrogate.model import Surrogate
-from pmor_dist.surrogate.part import Part
 from pmor_dist.surrogate.record import Record, Traits
 from pmor_dist.surrogate.terms import Block, Chart, Quotient, Remainder, Tracks
 
@@ -30,7 +30,7 @@ KINDS: dict[str, type] = {
     "interpolant": Interpolant,
     "nearest": Nearest,
     "parameter": Parameter,
-    "part": Part,
+    "part": ModalPart,
     "pole_residue": PoleResidue,
     "polynomials": Polynomials,
     "radial": Radial,

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pmor_dist.arrays import Array, Point
-from pmor_dist.rational.sample import Readings, Sample, Snapshot
+from pmor_dist.numerics.rational.sample import Readings, Sample, Snapshot
 from pmor_dist.store.files.nodes import Json, read_attributes, read_node, write_node
 from pmor_dist.store.files.rows import Rows
 from pmor_dist.store.objects.codec import Packed, pack, unpack

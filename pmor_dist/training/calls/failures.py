@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pmor_dist.arrays import Point
-from pmor_dist.interpolation.box import Box
+from pmor_dist.numerics.box import Box
 from pmor_dist.phrases import named
 from pmor_dist.store.files.nodes import Json
 

@@ -8,14 +8,15 @@ from pathlib import Path
 from pmor_dist.arrays import Point
 from pmor_dist.cluster import describe
 from pmor_dist.errors import InputError
+from pmor_dist.methods.protocol import Goal
+from pmor_dist.methods.table import method_named
 from pmor_dist.models.build import build_model
 from pmor_dist.models.protocol import Model
-from pmor_dist.rational.sample import Readings
+from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.run import Identity, has_changed
 from pmor_dist.study import Study, load_study
 from pmor_dist.surrogate.record import Traits
-from pmor_dist.training.method import Method
 
 
 @dataclass(frozen=True)
@@ -43,22 +44,11 @@ class Prepared:
             "designs": None if self.model else self.identity.fingerprint,
         }
 
-    def method(self, sampled: Sequence[Point]) -> Method:
-        """The study's method, which may build on the points that were `sampled` under other settings."""
+    def goal(self, sampled: Sequence[Point] = ()) -> Goal:
+        """What the method is given. It may build on the points that were `sampled` under other settings."""
         study, training = self.study, self.study.training
-        band, box = study.band, study.box
-        if training.method == "classic":
-            from pmor_dist.training.classic import Classic
-
-            return Classic(band, box, self.traits, training.tolerance, study.classic, max_solves=training.max_solves)
-        from pmor_dist.training.tracked import Tracked
-
-        known = tuple(
-            point
-            for point in sampled
-            if all(parameter.low <= x <= parameter.high for parameter, x in zip(box.parameters, point, strict=True))
-        )
-        return Tracked(band, box, self.traits, training.tolerance, known)
+        inside = tuple(filter(study.box.holds, sampled))
+        return Goal(study.band, study.box, self.traits, training.tolerance, training.max_solves, study.classic, inside)
 
 
 def as_study(study: Study | str | os.PathLike[str]) -> Study:
@@ -72,8 +62,8 @@ def read_model(study: Study, run: Path) -> Prepared:
     if study.model.kind == "data":
         from pmor_dist.models.data import read_designs
 
-        if study.training.method == "classic":
-            raise study.error("training.method", "the classic method chooses its own solves, so it needs a solver")
+        if method_named(name := study.training.method).fit_designs is None:
+            raise study.error("training.method", f"the {name} method chooses its own solves, so it needs a solver")
         designs = read_designs(study)
         identity = Identity(study.box.names, designs.fingerprint)
         return Prepared(study, run, identity, designs.traits, None, designs.sweeps)

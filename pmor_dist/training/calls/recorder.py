@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from pmor_dist.arrays import Point
+from pmor_dist.methods.protocol import Result, Verdict
 from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.lock import Lock
 from pmor_dist.store.solves.ledger import Ledger
@@ -16,7 +17,6 @@ from pmor_dist.training.calls.failures import listed_failures
 from pmor_dist.training.calls.preparation import Prepared
 from pmor_dist.training.dispatch.planner import Standing
 from pmor_dist.training.dispatch.runner import Runner
-from pmor_dist.training.method import Result, Verdict
 
 _SECONDS_BETWEEN_SAVES = 1.0
 

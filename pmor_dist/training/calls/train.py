@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING
 from pmor_dist.cluster import open_cluster
 from pmor_dist.cluster.logs import log_folder
 from pmor_dist.errors import PmorError, SurrogateWarning
+from pmor_dist.methods.protocol import Verdict
+from pmor_dist.methods.table import method_named
 from pmor_dist.store import create_run, load, read_status
 from pmor_dist.store.files.nodes import Json, StoreError
-from pmor_dist.store.heritage import heritage_for
 from pmor_dist.store.lock import Lock
 from pmor_dist.store.run import forget_model, has_changed, run_attributes, write_identity
 from pmor_dist.store.solves.ledger import Ledger
+from pmor_dist.store.warm_start import warm_start_for
 from pmor_dist.study import Study
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.training.calls.failures import failure_message
@@ -27,8 +29,7 @@ from pmor_dist.training.calls.recorder import Recorder, first_status
 from pmor_dist.training.dispatch.planner import Standing
 from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
-from pmor_dist.training.method import Verdict
-from pmor_dist.training.tasks.permit import Permit
+from pmor_dist.training.tasks.cancellation import CancellationToken
 from pmor_dist.training.tasks.task import Setting
 from pmor_dist.training.threads import one_thread
 
@@ -130,10 +131,10 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
     if prepared.model is None:
         return _fit_designs(prepared, recorder, signals)
     # Another release may choose other jobs, so it inherits this one's solves as it would after new settings.
-    heritage = heritage_for(ledger, prepared.settings | {"release": importlib.metadata.version("pmor_dist")})
-    permit, is_local = Permit.issue(lock.folder), study.cluster.kind == "local" and options.client is None
+    heritage = warm_start_for(ledger, prepared.settings | {"release": importlib.metadata.version("pmor_dist")})
+    permit, is_local = CancellationToken.issue(lock.folder), study.cluster.kind == "local" and options.client is None
     assignment = Assignment(
-        lambda: prepared.method(heritage.sampled),
+        lambda: method_named(study.training.method).start(prepared.goal(heritage.sampled)),
         prepared.model,
         Setting(run, log_folder(run), study.band, study.box, study.model.retries, permit, is_local),
         lambda: open_cluster(study, run, options.workers, options.client),
@@ -152,11 +153,10 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
 
 
 def _fit_designs(prepared: Prepared, recorder: Recorder, signals: Signals) -> Verdict:
-    from pmor_dist.training.from_data import fit_designs
-
-    study, tolerance = prepared.study, prepared.study.training.tolerance
+    fit_designs = method_named(prepared.study.training.method).fit_designs
+    assert fit_designs is not None
     with one_thread(), signals.at_once():
-        result, verdict = fit_designs(study.band, study.box, prepared.traits, tolerance, prepared.designs)
+        result, verdict = fit_designs(prepared.goal(), prepared.designs)
     recorder.note_failures({})
     recorder.save(Standing(result=result, verdict=verdict))
     return verdict

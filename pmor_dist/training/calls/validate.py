@@ -11,22 +11,22 @@ import numpy as np
 from pmor_dist.cluster import open_cluster
 from pmor_dist.cluster.logs import log_folder
 from pmor_dist.errors import InputError, PmorError
-from pmor_dist.interpolation.box import Box
+from pmor_dist.methods.validation import Measurement, Validation
+from pmor_dist.numerics.box import Box
 from pmor_dist.store import load
 from pmor_dist.store.files.nodes import Json
-from pmor_dist.store.heritage import Heritage
 from pmor_dist.store.run import VALIDATION, run_attributes
 from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.surrogates import surrogate_checksum, write_validation
+from pmor_dist.store.warm_start import WarmStart
 from pmor_dist.study import Study, load_study
 from pmor_dist.training.calls.failures import failure_message, listed_failures
 from pmor_dist.training.calls.preparation import as_study, check_cluster, prepare
 from pmor_dist.training.calls.progress import progress
 from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
-from pmor_dist.training.tasks.permit import Permit
+from pmor_dist.training.tasks.cancellation import CancellationToken
 from pmor_dist.training.tasks.task import Setting
-from pmor_dist.training.validation import Measurement, Validation
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -90,7 +90,7 @@ def measure(request: Request, signals: Signals, show: Callable[[Json], None]) ->
         ledger = Ledger(run / VALIDATION)
     tolerance = surrogate.summary["tolerance"] or study.training.tolerance
     validation = Validation(surrogate, int(request.points), tolerance)
-    permit, is_local = Permit.issue(ledger.home), study.cluster.kind == "local" and request.client is None
+    permit, is_local = CancellationToken.issue(ledger.home), study.cluster.kind == "local" and request.client is None
     band, box = surrogate.band, surrogate.box
     setting = Setting(ledger.home, log_folder(run), band, box, study.model.retries, permit, is_local)
     assignment = Assignment(
@@ -98,7 +98,7 @@ def measure(request: Request, signals: Signals, show: Callable[[Json], None]) ->
         model,
         setting,
         lambda: open_cluster(study, run, request.workers, request.client),
-        Heritage(),
+        WarmStart(),
         retry_failed=True,
     )
     runner = Runner(assignment, ledger, signals, _Watcher(ledger, show))
@@ -115,15 +115,15 @@ def measure(request: Request, signals: Signals, show: Callable[[Json], None]) ->
 
 
 def _statistics(measurements: list[Measurement], box: Box, tolerance: float) -> Json:
-    measured = [(one.error, one.doubt or 0.0) for one in measurements if one.error is not None]
-    errors, doubts = np.minimum(np.nan_to_num(measured, nan=np.inf), 1e300).T
+    measured = [(one.error, one.reference_error or 0.0) for one in measurements if one.error is not None]
+    errors, reference_errors = np.minimum(np.nan_to_num(measured, nan=np.inf), 1e300).T
     return {
         "points": len(errors),
         "error": float(np.quantile(errors, 0.9)),
         "median": float(np.median(errors)),
         "worst": float(errors.max()),
         "within_tolerance": float(np.mean(errors <= tolerance)),
-        "reference_error": float(np.quantile(doubts, 0.9)),
+        "reference_error": float(np.quantile(reference_errors, 0.9)),
         "failed_points": len(measurements) - len(errors),
         "errors": [
             {"parameters": box.named(one.point), "error": error}

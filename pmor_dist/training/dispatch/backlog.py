@@ -8,15 +8,15 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from pmor_dist.arrays import Point
-from pmor_dist.store.heritage import Heritage
+from pmor_dist.methods.jobs import Job, Probe
 from pmor_dist.store.solves.ledger import Ledger
-from pmor_dist.training.jobs import Job, Probe
+from pmor_dist.store.warm_start import WarmStart
 from pmor_dist.training.tasks.task import Task
 
 
 class Backlog:
-    def __init__(self, ledger: Ledger, heritage: Heritage) -> None:
-        self._ledger, self._heritage = ledger, heritage
+    def __init__(self, ledger: Ledger, heritage: WarmStart) -> None:
+        self._ledger, self._warm_start = ledger, heritage
         self._order: defaultdict[Point, list[str]] = defaultdict(list)
         self._ended: set[str] = set()
         self._ready: deque[Job] = deque()
@@ -46,7 +46,7 @@ class Backlog:
 
     def next_task(self, shape: tuple[int, ...] | None) -> Task:
         job = self._ready.popleft()
-        inherits = dict(self._heritage.jobs.get(job.point, []))
+        inherits = dict(self._warm_start.jobs.get(job.point, []))
         inherits |= {key: self._ledger.entries[key].solves for key in self._before(job) if key in self._ended}
         inherits.pop(job.key, None)
         return Task(job, list(inherits.items()), list(self._ledger.keys_at(job.point)), shape)

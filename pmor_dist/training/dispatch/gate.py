@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from pmor_dist.rational.sample import Readings, Sample
-from pmor_dist.training.jobs import Job, Outcome
+from pmor_dist.methods.jobs import Job, Outcome
+from pmor_dist.numerics.rational.sample import Readings, Sample
 
 
 class ShapeGate:

@@ -5,10 +5,10 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from pmor_dist.methods.jobs import Job, Outcome
+from pmor_dist.methods.protocol import Method, Result, Settled, Step, Verdict
 from pmor_dist.training.coordinator import Coordinator
 from pmor_dist.training.dispatch.signals import PLANNER_THREAD
-from pmor_dist.training.jobs import Job, Outcome
-from pmor_dist.training.method import Method, Result, Settled, Step, Verdict
 from pmor_dist.training.threads import one_thread
 
 

@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any, Protocol
 from pmor_dist.arrays import Point
 from pmor_dist.cluster import Cluster
 from pmor_dist.errors import PmorError
+from pmor_dist.methods.jobs import Failure, Job, Outcome
+from pmor_dist.methods.protocol import Method, Verdict
 from pmor_dist.models.protocol import Model
-from pmor_dist.store.heritage import Heritage
 from pmor_dist.store.solves.journal import FAILURE
 from pmor_dist.store.solves.ledger import Ledger
+from pmor_dist.store.warm_start import WarmStart
 from pmor_dist.training.dispatch.backlog import Backlog
 from pmor_dist.training.dispatch.gate import ShapeGate
 from pmor_dist.training.dispatch.planner import Plan, Planner, Standing
 from pmor_dist.training.dispatch.signals import Signals
-from pmor_dist.training.jobs import Failure, Job, Outcome
-from pmor_dist.training.method import Method, Verdict
 from pmor_dist.training.tasks.task import Setting, stored_outcome
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Assignment:
     model: Model
     setting: Setting
     cluster: Callable[[], AbstractContextManager[Cluster]]
-    heritage: Heritage
+    heritage: WarmStart
     max_solves: int | None = None
     retry_failed: bool = False
     speculate: bool = False

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 
-from pmor_dist.rational.band import Band
-from pmor_dist.rational.sample import Snapshot
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.sample import Snapshot
 from pmor_dist.store.solves.journal import Journal
 from pmor_dist.training.tasks.solving import Solved
 

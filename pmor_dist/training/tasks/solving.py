@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from pmor_dist.errors import PmorError
 from pmor_dist.models.protocol import SingularError, Solution, SolveError, Solver
-from pmor_dist.rational.band import Band
-from pmor_dist.training.tasks.permit import Permit
+from pmor_dist.numerics.band import Band
+from pmor_dist.training.tasks.cancellation import CancellationToken
 from pmor_dist.training.threads import own_threads
 
 _MOVES = (1e-6, 1e-4, 1e-2)
@@ -31,7 +31,7 @@ class Caller:
     parameters: Mapping[str, float]
     band: Band
     retries: int
-    permit: Permit | None = None
+    permit: CancellationToken | None = None
     shapes: dict[str, tuple[int, ...] | None] = field(default_factory=dict)
 
     def solve(self, points: Sequence[complex]) -> Iterator[Solved]:

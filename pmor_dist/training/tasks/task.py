@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmor_dist.errors import PmorError
-from pmor_dist.interpolation.box import Box
+from pmor_dist.methods.jobs import Failure, Job, Outcome
 from pmor_dist.models.protocol import SolveError, Solver
-from pmor_dist.rational.band import Band
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
 from pmor_dist.store.solves.journal import FAILURE, Entry, Journal
-from pmor_dist.training.jobs import Failure, Job, Outcome
+from pmor_dist.training.tasks.cancellation import CancellationToken, StoppedError
 from pmor_dist.training.tasks.oracle import StoredOracle
-from pmor_dist.training.tasks.permit import Permit, StoppedError
 from pmor_dist.training.tasks.solving import Caller, Solved
 from pmor_dist.training.threads import one_thread, own_threads
 
@@ -28,7 +28,7 @@ class Setting:
     band: Band
     box: Box
     retries: int
-    permit: Permit
+    permit: CancellationToken
     is_local: bool = True
 
     @property
@@ -102,7 +102,7 @@ def run_task(task: Task, setting: Setting, solver: Callable[[], Solver]) -> Repo
     return Report(journal.entry(), outcome)
 
 
-def deaths_in(journal: Journal, permit: Permit) -> int:
+def deaths_in(journal: Journal, permit: CancellationToken) -> int:
     """How many workers in a row were lost, in this call, in the solve that is next."""
     attempt = journal.attempt
     if attempt.get("call") != permit.token:

@@ -91,7 +91,7 @@ def test_a_signal_stops_it_even_in_an_endless_solve(project, trained, client, nu
 
 SLOW_FIT = """
 import sys, time, pathlib, pmor_dist
-from pmor_dist.training.tracked import Tracked
+from pmor_dist.methods.tracked import Tracked
 
 advance = Tracked.advance
 

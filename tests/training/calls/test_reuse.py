@@ -15,7 +15,7 @@ from tests.support.studies.logged import Project, difference, true_errors
 RESUME = """
 import json, sys, pmor_dist
 summary = pmor_dist.train(sys.argv[1]).summary
-print(json.dumps([summary, [name for name in sys.modules if name.startswith(("dask", "pmor_dist.training.tracked"))]]))
+print(json.dumps([summary, [name for name in sys.modules if name.startswith(("dask", "pmor_dist.methods.tracked"))]]))
 """
 
 

@@ -5,15 +5,15 @@ from contextlib import nullcontext
 import pytest
 
 from pmor_dist.cluster import open_cluster
+from pmor_dist.methods.jobs import Probe
+from pmor_dist.methods.protocol import Step, Verdict
 from pmor_dist.models.build import build_model
-from pmor_dist.store.heritage import Heritage
 from pmor_dist.store.solves.ledger import Ledger
+from pmor_dist.store.warm_start import WarmStart
 from pmor_dist.study import load_study
 from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Signals
-from pmor_dist.training.jobs import Probe
-from pmor_dist.training.method import Step, Verdict
-from pmor_dist.training.tasks.permit import Permit
+from pmor_dist.training.tasks.cancellation import CancellationToken
 from pmor_dist.training.tasks.task import Setting
 from tests.support.programs.processes import wait_until
 
@@ -47,12 +47,12 @@ class Release:
 
 def run(project, client, script, condition, **options):
     study, ledger = load_study(project.study), Ledger(project.run)
-    setting = Setting(project.run, project.run, study.band, study.box, 0, Permit.issue(project.run))
+    setting = Setting(project.run, project.run, study.band, study.box, 0, CancellationToken.issue(project.run))
 
     def cluster():
         return open_cluster(study, project.run, client=client) if client else nullcontext()
 
-    assignment = Assignment(lambda: script, build_model(study), setting, cluster, Heritage(), **options)
+    assignment = Assignment(lambda: script, build_model(study), setting, cluster, WarmStart(), **options)
     assert Runner(assignment, ledger, Signals(), Release(project, condition)).run() == END.verdict
     return ledger
 

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from pmor_dist.interpolation.box import Box
+from pmor_dist.methods.jobs import Failure, Job, Probe
+from pmor_dist.methods.tracked import Sweep
 from pmor_dist.models.protocol import SingularError, Solution, SolveError
-from pmor_dist.rational.band import Band
-from pmor_dist.store.heritage import Heritage
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
 from pmor_dist.store.solves.ledger import Ledger
+from pmor_dist.store.warm_start import WarmStart
 from pmor_dist.training.dispatch.backlog import Backlog
-from pmor_dist.training.jobs import Failure, Job, Probe
-from pmor_dist.training.tasks.permit import Permit
+from pmor_dist.training.tasks.cancellation import CancellationToken
 from pmor_dist.training.tasks.task import Setting, Task, run_task
-from pmor_dist.training.tracked import Sweep
 
 BAND = Band(0, 10)
 
@@ -46,7 +46,7 @@ class Doing(Job):
 @pytest.fixture
 def setting(tmp_path):
     Ledger(tmp_path)
-    return Setting(tmp_path, tmp_path, BAND, Box(), 1, Permit.issue(tmp_path))
+    return Setting(tmp_path, tmp_path, BAND, Box(), 1, CancellationToken.issue(tmp_path))
 
 
 def run(job, setting, solver, inherits=(), others=()):
@@ -69,7 +69,7 @@ def test_a_stopped_job_goes_on_where_it_was(setting):
     first = Solver(trouble=lambda points: len(first.calls) == 4 and setting.permit.withdraw("solve"))
     report = run(job, setting, first)
     assert (report.outcome, report.entry.solves) == (None, 4)
-    second, setting = Solver(), replace(setting, permit=Permit.issue(setting.home))
+    second, setting = Solver(), replace(setting, permit=CancellationToken.issue(setting.home))
     resumed = run(job, setting, second).outcome
     expected = run(job, replace(setting, home=Ledger(setting.home / "other").home), whole).outcome
     assert first.calls + second.calls == whole.calls
@@ -101,7 +101,7 @@ def test_a_job_inherits_only_what_it_is_given_yet_solves_nothing_twice(setting):
 
 def test_a_job_waits_for_those_before_it_at_its_point(setting):
     ledger, (first, second) = Ledger(setting.home), (Sweep((), BAND, True, tolerance) for tolerance in (1e-2, 1e-6))
-    backlog = Backlog(ledger, Heritage())
+    backlog = Backlog(ledger, WarmStart())
     backlog.place([first, second])
     for job in (first, second):
         backlog.add(job)

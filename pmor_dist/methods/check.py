@@ -1,0 +1,155 @@
+"""The check behind every error claim: a few single solves at each of some scattered points that training never saw.
+
+The squared error at a point is an integral over the band. Frequencies are drawn where the error is likely to be, and
+weighted by the inverse of that density, so a handful of solves gives an unbiased estimate of it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.methods.jobs import Outcome, Probe
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.importance import stratified_draws
+from pmor_dist.numerics.interpolation.scattered import scattered_points
+from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm, sizes
+from pmor_dist.numerics.rational.sample import Readings
+from pmor_dist.surrogate.model import Surrogate
+from pmor_dist.surrogate.part import part_at
+
+UNCLAIMED = 0.1
+"""The share of the box that the claim leaves out."""
+
+MARGIN = 1.3
+"""`converged` needs the estimate to be this many times below the tolerance, since it is itself uncertain."""
+
+_SOLVES_A_POINT = 3
+"""Few, since more points tell more of a percentile over the box than a closer look at each does."""
+
+_SHARE_OF_SOLVES = 0.1
+"""A check may cost this share of the solves so far: a long training is worth a surer verdict."""
+
+_FEWEST_POINTS, _FEWEST_POINTS_ON_A_LINE, _MOST_POINTS = 30, 16, 64
+"""With a bad tenth of the box, 30 random points all miss it 4 % of the time. On a line, 16 even ones cannot."""
+
+_SOLVES_WITHOUT_PARAMETERS = (8, 40)
+"""With one point only, it gets a third as many solves as its loop made, within these bounds."""
+
+_FIRST_SEED = 1000
+"""Above the seeds of training's own scattered points, which count its samples."""
+
+_PERCENTILE_PER_RMS = 1.2
+"""The 90th percentile of errors that vary little over the box is about this multiple of their root mean square."""
+
+_OUTLIER = 10
+"""In the root mean square an error counts up to this multiple of the 90th percentile."""
+
+_MOST_BEYOND = 0.07
+"""The share of check points that may exceed the tolerance: two of thirty, safely short of the tenth claimed."""
+
+_SHARES = {"uniform": 0.25, "energy": 0.3, "slope": 0.15, "change": 0.5, "suspects": 0.3}
+"""The mixture from which frequencies are drawn. Any shares are unbiased; the uniform one bounds the weights."""
+
+_SLOPE_STEP = 1e-3
+"""The finite difference for the slope, as a share of a cell, which is itself narrower than the nearest peak."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The estimated error at each point of a check (n,); NaN where the solver failed."""
+
+    errors: Array
+
+    @property
+    def failed_share(self) -> float:
+        return float(np.isnan(self.errors).mean())
+
+    @property
+    def estimate(self) -> float | None:
+        """The 90th percentile of the error over the box.
+
+        estimate = max(q, 1.2 · rms(min(e, 10 q))), where q is the 90th percentile of the points' errors e. A few
+        solves often miss an error that sits in one peak of many, but the mean square is still right. One bad point
+        is within the claim, though, and the clipping keeps it from deciding that mean alone.
+        """
+        errors = self.errors[~np.isnan(self.errors)]
+        if not len(errors):
+            return None
+        decile = np.quantile(errors, 1 - UNCLAIMED)
+        return float(max(decile, _PERCENTILE_PER_RMS * np.sqrt(np.mean(np.minimum(errors, _OUTLIER * decile) ** 2))))
+
+    def supports(self, tolerance: float) -> bool:
+        """Whether nine points in ten may be claimed to be within `tolerance`. A failed point counts against that."""
+        estimate = self.estimate
+        beyond, allowed = float(np.mean(self.errors > tolerance)), min(_MOST_BEYOND, UNCLAIMED - self.failed_share)
+        return estimate is not None and MARGIN * estimate <= tolerance and beyond <= allowed
+
+
+@dataclass(frozen=True)
+class Check:
+    """The jobs of one check, and the quadrature weight of each of their solves (jobs, solves)."""
+
+    jobs: tuple[Probe, ...]
+    weights: Array
+
+    def finding(self, surrogate: Surrogate, outcomes: Sequence[Outcome]) -> Finding:
+        """What the jobs' outcomes say of a surrogate that has not learnt from them, evaluated as users evaluate it."""
+        errors = np.full(len(self.jobs), np.nan)
+        for index, (job, outcome) in enumerate(zip(self.jobs, outcomes, strict=True)):
+            if isinstance(outcome, Readings):
+                u = surrogate.box.to_cube(job.point)
+                part, weights = part_at(surrogate.parts, u), self.weights[index]
+                error = l2_norm(part(outcome.s, u[None])[0] - outcome.outputs, weights)
+                # A surrogate that is far too large must not pass by inflating the norm: its error then nears 1.
+                norm = part.compact(u).norm(surrogate.band) or l2_norm(outcome.outputs, weights)
+                errors[index] = error / norm if error else 0.0
+        return Finding(errors)
+
+
+def plan_check(
+    surrogate: Surrogate, attempt: int, solves: int, earlier: Surrogate | None = None, suspects: Array | None = None
+) -> Check:
+    """A check of the surrogate, at points that no other `attempt` uses.
+
+    It grows with the `solves` spent so far. Where an `earlier` surrogate differs, errors are likelier, as they are in
+    those equal cells of the band where `suspects` is large.
+    """
+    box, band = surrogate.box, surrogate.band
+    least = _FEWEST_POINTS_ON_A_LINE if box.dimension <= 1 else _FEWEST_POINTS
+    count = int(np.clip(_SHARE_OF_SOLVES * solves / _SOLVES_A_POINT, least, _MOST_POINTS))
+    cube = scattered_points(count, box.dimension, seed=_FIRST_SEED + attempt)
+    each = _SOLVES_A_POINT if box.dimension else int(np.clip(solves / 3, *_SOLVES_WITHOUT_PARAMETERS))
+    shifts = np.random.default_rng(attempt).permutation(len(cube)) + 0.5
+    jobs, weights = [], []
+    for u, shift in zip(cube, shifts / len(cube), strict=True):
+        model, rival = (None if x is None else part_at(x.parts, u).compact(u) for x in (surrogate, earlier))
+        assert model is not None
+        draws = stratified_draws(*_error_density(model, rival, band, suspects), each, shift)
+        jobs.append(Probe(box.point(u), tuple(band.line(draws.positions).tolist())))
+        weights.append(draws.weights)
+    return Check(tuple(jobs), np.array(weights))
+
+
+def _error_density(
+    model: PoleResidue, earlier: PoleResidue | None, band: Band, suspects: Array | None
+) -> tuple[Array, Array]:
+    """Cells of the band, by their widths, and the chance of drawing each.
+
+    A mixture: uniform, the response's energy (wrong residues), its change over a peak's width (wrong poles), its
+    difference from the earlier model, and the suspects.
+    """
+    positions, weights = band.quadrature(model.poles if earlier is None else np.r_[model.poles, earlier.poles])
+    s = band.line(positions)
+    values = model(s)
+    slopes = (model(band.line(positions + _SLOPE_STEP * weights)) - values) / weights[:, None, None]
+    densities = {"uniform": np.ones(len(s)), "energy": sizes(values) ** 2, "slope": sizes(slopes) ** 2}
+    if earlier is not None:
+        # Large outputs may be in other coordinates by now, which leaves only their sizes to compare.
+        change = sizes(values - earlier(s)) if earlier.shape == model.shape else sizes(values) - sizes(earlier(s))
+        densities["change"] = change**2
+    if suspects is not None:
+        densities["suspects"] = suspects[(positions * len(suspects)).astype(int)]
+    mass = sum(_SHARES[name] * weights * density / (weights @ density or 1) for name, density in densities.items())
+    return weights, mass / np.sum(mass)

@@ -1,0 +1,62 @@
+"""The sweeps of a training: which have been ordered, which may be, and what each starts from."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from pmor_dist.arrays import Point
+from pmor_dist.methods.tracked.frequency.loop import START_SHORTFALL
+from pmor_dist.methods.tracked.learner import Learner
+from pmor_dist.methods.tracked.sweep import Sweep
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.interpolation.sparse_grid import Node
+
+
+class Agenda:
+    def __init__(self, learner: Learner, band: Band, real: bool, tolerance: float) -> None:
+        self._learner, self._band, self._real, self.tolerance = learner, band, real, tolerance
+        self._sweeps: dict[Point, Sweep] = {}
+        self.rounds: dict[Point, int] = {}
+        self.announced: list[Node] = []
+        self._doubted: set[Point] = set()
+
+    def order(self, points: Iterable[Point], round_: int) -> list[Sweep]:
+        """Sweeps at those of the points that have none yet."""
+        new = [point for point in dict.fromkeys(points) if point not in self.rounds]
+        self.rounds |= dict.fromkeys(new, round_)
+        return [self._sweep(point) for point in new]
+
+    def announce(self, nodes: Sequence[Node]) -> list[Sweep]:
+        """Sweeps that are likely to be ordered. If they are, they will be these very jobs."""
+        self.announced = list(nodes)
+        return [self._sweep(self._learner.box.point(node)) for node in nodes]
+
+    def second_looks(self, count: int) -> list[Sweep]:
+        """Tighter sweeps at the samples that the others predict worst, with new solves where the errors lie.
+
+        A sweep may have stopped by luck, and no number of samples around it would mend that.
+        """
+        learner, jobs = self._learner, list[Sweep]()
+        cells = np.argsort(-learner.suspects, kind="stable")[:2]
+        new = learner.band.line((cells + 0.71) / len(learner.suspects)).tolist()
+        for index in np.argsort(-learner.errors, kind="stable"):
+            if (point := learner.points[index]) not in self._doubted and len(jobs) < count:
+                self._doubted.add(point)
+                start = (*learner.samples[index].s.tolist(), *new)
+                jobs.append(Sweep(point, self._band, self._real, self.tolerance / 3, start))
+        return jobs
+
+    def _sweep(self, point: Point) -> Sweep:
+        if point not in self._sweeps:
+            self._sweeps[point] = Sweep(point, self._band, self._real, self.tolerance, *self._start(point))
+        return self._sweeps[point]
+
+    def _start(self, point: Point) -> tuple[tuple[complex, ...], str]:
+        """The nearest sample's first frequencies, and its kind of fit."""
+        samples = self._learner.samples
+        if not samples:
+            return (), ""
+        near = np.argsort(np.linalg.norm(self._learner.cube - self._learner.node(point), axis=1), kind="stable")[:3]
+        nearest = samples[near[0]]
+        usual = int(np.median([len(samples[k].s) for k in near]))
+        return tuple(nearest.s[: max(min(usual, len(nearest.s)) - START_SHORTFALL, 0)].tolist()), nearest.leader

@@ -1,0 +1,1 @@
+"""The greedy frequency loop at one parameter point."""

@@ -1,0 +1,55 @@
+"""A surrogate from sweeps that exist already. Nothing is solved, so the estimate comes from leaving designs out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmor_dist.arrays import Point
+from pmor_dist.methods.check import MARGIN
+from pmor_dist.methods.protocol import Result, Verdict
+from pmor_dist.methods.tracked.learner import Learner
+from pmor_dist.methods.tracked.refinement import Acquisition, error_beyond_the_samples, scattered_nodes
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
+from pmor_dist.numerics.rational.sample import Readings
+from pmor_dist.numerics.rational.vector_fitting import fit_readings
+from pmor_dist.surrogate.record import Traits
+
+_FIT_SHARE = 0.05
+_SUGGESTIONS = 3
+
+
+def fit_designs(
+    band: Band, box: Box, traits: Traits, tolerance: float, designs: Sequence[tuple[Point, Readings]]
+) -> tuple[Result, Verdict]:
+    """The surrogate, whatever the order of the designs. `details["suggested"]` lists the designs to simulate next."""
+    learner, d, n = Learner(band, box, traits, tolerance), box.dimension, len(designs)
+    for point, readings in sorted(designs, key=lambda design: (np.linalg.norm(box.to_cube(design[0])), design[0])):
+        learner.add(point, fit_readings(readings, band, real=traits.real, tolerance=_FIT_SHARE * tolerance))
+    learner.update()
+    own = max(
+        float(np.quantile([sample.error for sample in learner.samples], 0.9)), *(fit.missed for fit in learner.fits)
+    )
+    estimate: float | None = own
+    nodes = []
+    if d and n > 1:
+        outlook = Acquisition(learner)
+        estimate = float(np.hypot(own, max(outlook.now, outlook.held_out, error_beyond_the_samples(learner))))
+        nodes = [node for _ in range(_SUGGESTIONS) if (node := outlook.take()) is not None]
+    elif d:
+        estimate, nodes = None, [node for node in scattered_nodes(8, d, 2) if node != learner.node(learner.points[0])]
+
+    if d and (n < 2 * d + 3 or not np.ptp(learner.cube, axis=0).all()):
+        verdict = Verdict("limit", f"too few data: {n} designs cannot vouch for the whole range of every parameter")
+    elif estimate is not None and MARGIN * estimate <= tolerance:
+        left_out = "designs" if d else "frequencies"
+        verdict, nodes = Verdict("converged", f"{left_out} that were left out are predicted within the tolerance"), []
+    elif estimate is not None and own > 0.7 * estimate:
+        verdict = Verdict(
+            "limit", f"the sweeps themselves can be fitted to {own:.1g} only: they are noisy or too coarse"
+        )
+    else:
+        verdict = Verdict("limit", "too few data: designs that were left out are not predicted within the tolerance")
+    surrogate = learner.surrogate([0] * n, [[n, 0, np.nan if estimate is None else estimate]])
+    suggested = [box.named(box.point(node)) for node in nodes[:_SUGGESTIONS]]
+    return Result(surrogate, estimate, {"notes": learner.notes, "suggested": suggested}), verdict

@@ -1,0 +1,145 @@
+"""Keeps a surrogate up to date as samples come in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pmor_dist.arrays import Array, Point
+from pmor_dist.methods.tracked.fit import RegionFit
+from pmor_dist.methods.tracked.poles.matched import Setting
+from pmor_dist.methods.tracked.poles.modes import Modes, modes_of
+from pmor_dist.methods.tracked.region import Region
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
+from pmor_dist.numerics.interpolation.sparse_grid import Node
+from pmor_dist.numerics.rational.compression import OutputCompression
+from pmor_dist.numerics.rational.peaks import distance_to_line
+from pmor_dist.numerics.rational.pole_residue import relative_error
+from pmor_dist.numerics.rational.sample import Sample
+from pmor_dist.surrogate.model import Surrogate
+from pmor_dist.surrogate.record import Record, Traits
+
+
+class Learner:
+    """`add` samples, then `update` the `fits`, one for each of the `regions`."""
+
+    def __init__(self, band: Band, box: Box, traits: Traits, tolerance: float) -> None:
+        self.band, self.box, self._traits, self._tolerance = band, box, traits, tolerance
+        self.points: list[Point] = []
+        self.samples: list[Sample] = []
+        self.cube = np.zeros((0, box.dimension))
+        self.regions = [Region(-np.ones(box.dimension), np.ones(box.dimension))]
+        self.fits: list[RegionFit] = []
+        self._given_band = band
+        self._compression = OutputCompression(3e-3 * tolerance, real=traits.real)
+        self._modes: list[Modes] = []
+        self._norms: list[float] = []
+
+    def add(self, point: Point, sample: Sample) -> bool:
+        """Take a sample. A second one at a point counts only if it corrects the first, and then True is returned."""
+        if (band := sample.fit.measurable(self.band)) != self.band:
+            self.band = band
+            self._forget()
+        sample = replace(sample, fit=self._compression.compressed_fit(sample.fit, sample.s))
+        if point not in self.points:
+            self.points.append(point)
+            self.samples.append(sample)
+            self.cube = np.vstack([self.cube, self.node(point)])
+            return False
+        index = self.points.index(point)
+        earlier = self.samples[index].fit.mapped(self._compression.padded)
+        if relative_error(earlier, sample.fit, self.band) <= 0.2 * self.within_reach:
+            return False
+        self.samples[index] = sample
+        self._forget()
+        return True
+
+    def _forget(self) -> None:
+        self.regions, self._modes, self._norms = [Region(region.low, region.high) for region in self.regions], [], []
+
+    @property
+    def outdated(self) -> bool:
+        return len(self._modes) < len(self.samples)
+
+    @property
+    def errors(self) -> Array:
+        """The error at each sample when it is left out: (n,)."""
+        return self._by_sample([fit.errors[:, None] for fit in self.fits])[:, 0]
+
+    @property
+    def suspects(self) -> Array:
+        """How those errors spread over equal cells of the band."""
+        return np.asarray(np.sum([fit.spectrum for fit in self.fits], axis=0))
+
+    def _by_sample(self, tables: Sequence[Array]) -> Array:
+        """Each region's table (members, k) as one, padded with NaN. A sample's own region has the last word."""
+        joined = np.full((len(self.points), max(table.shape[1] for table in tables)), np.nan, tables[0].dtype)
+        for only_inside in (False, True):
+            for region, table in zip(self.regions, tables, strict=True):
+                own = (np.abs(region.to_local(self.cube[region.members])) <= 1).all(axis=1) | (not only_inside)
+                joined[region.members[own]] = np.nan
+                joined[region.members[own], : table.shape[1]] = table[own]
+        return joined
+
+    def node(self, point: Point) -> Node:
+        """The point in the cube, without the round-off of its way to the user's units, so that grid nodes are exact."""
+        return tuple((np.round(self.box.to_cube(point) * 2**30) / 2**30 + 0.0).tolist())
+
+    def update(self) -> None:
+        if self._compression.vectors is not None:
+            padded = self._compression.padded
+            self.samples = [replace(sample, fit=sample.fit.mapped(padded)) for sample in self.samples]
+            self._modes = [replace(modes, residues=padded(modes.residues)) for modes in self._modes]
+            if len(self.regions) > 1:  # their fits are in fewer coordinates
+                self.regions = [Region(region.low, region.high) for region in self.regions]
+        tolerance = self.within_reach
+        for sample in self.samples[len(self._modes) :]:
+            self._norms.append(sample.fit.norm(self.band))
+            self._modes.append(modes_of(sample, self._norms[-1], self.band, self._traits.real, tolerance))
+        norms = np.array(self._norms)
+        norms[norms == 0] = norms.max() or 1
+        setting = Setting(self.band, self.cube, norms, tolerance, self._traits.real)
+        origins = np.array([parameter.origin for parameter in self.box.parameters])
+        self.regions = [piece for region in self.regions for piece in region.pieces(self.cube)]
+        self.fits = [
+            region.update(setting, origins, [x.fit for x in self.samples], self._modes) for region in self.regions
+        ]
+
+    @property
+    def noise(self) -> float:
+        """The usual error of the samples themselves, below which no interpolation gets."""
+        return float(np.median([sample.error for sample in self.samples]))
+
+    @property
+    def within_reach(self) -> float:
+        """The tolerance, unless the samples' own errors rule it out."""
+        return self._tolerance if 2 * self.noise <= self._tolerance else 5 * self.noise
+
+    @property
+    def notes(self) -> list[str]:
+        if self.band == self._given_band:
+            return []
+        size = (
+            f"{self.band.offset:g} {self.band.unit}".removesuffix(" none")
+            if self.band.offset
+            else "0.5 % of the frequency"
+        )
+        return [
+            f"A pole lies on the band, so errors are measured at an offset of {size}. Set frequency.offset to choose."
+        ]
+
+    def surrogate(self, rounds: Sequence[int], history: Sequence[Sequence[float]]) -> Surrogate:
+        """The surrogate as of the last update, with the round that chose each sample and the history in its record."""
+        parts = [replace(fit.part, output_basis=self._compression.vectors) for fit in self.fits]
+        errors = self.errors if len(self.points) > 1 else np.full(1, np.nan)
+        poles = self._by_sample([fit.poles for fit in self.fits])
+        points = np.reshape(self.points, self.cube.shape)
+        record = Record(points, np.array(rounds), errors, poles, self._unseen(poles), np.reshape(history, (-1, 3)))
+        return Surrogate(self.band, self.box, tuple(parts), self._traits, record)
+
+    def _unseen(self, poles: Array) -> Array:
+        """Which of the poles (n, k) have no counterpart in their sample's own fit."""
+        reach = 0.5 * distance_to_line(self.band, np.nan_to_num(poles, nan=1))
+        pairs = zip(poles, self.samples, strict=True)
+        return np.array([np.abs(own[:, None] - x.fit.poles).min(axis=1, initial=np.inf) for own, x in pairs]) > reach

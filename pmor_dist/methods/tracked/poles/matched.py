@@ -1,0 +1,72 @@
+"""The modes of all samples, each with the number of its track."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.methods.tracked.poles.modes import Modes, concatenated
+from pmor_dist.numerics.band import Band
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The samples' points (n, d) and the norms of their responses (n,), with the band and the wanted accuracy."""
+
+    band: Band
+    points: Array
+    norms: Array
+    tolerance: float
+    real: bool
+
+
+@dataclass(frozen=True)
+class Matched:
+    """Modes in the order of their samples; `owners` gives the sample of each, and `labels` its track."""
+
+    setting: Setting
+    modes: Modes
+    owners: Array
+    labels: Array
+
+    @staticmethod
+    def of(setting: Setting, modes: Sequence[Modes], labels: Sequence[Array]) -> "Matched":
+        owners = np.repeat(np.arange(len(modes)), [len(own) for own in modes])
+        return Matched(setting, concatenated(modes), owners, np.concatenate(labels))
+
+    def __getitem__(self, chosen: Array) -> "Matched":
+        return Matched(self.setting, self.modes[chosen], self.owners[chosen], self.labels[chosen])
+
+    @property
+    def counts(self) -> Array:
+        """How many modes each sample has."""
+        return np.bincount(self.owners, minlength=len(self.setting.points))
+
+    def on(self, tracks: Collection[int]) -> "Matched":
+        return self[(self.labels[:, None] == list(tracks)).any(axis=1)]
+
+    def thinned(self, count: int) -> "Matched":
+        """Those of `count` samples, taken evenly from all."""
+        setting = self.setting
+        kept = np.linspace(0, len(setting.points) - 1, count).astype(int)
+        own, setting = (
+            self[np.isin(self.owners, kept)],
+            replace(setting, points=setting.points[kept], norms=setting.norms[kept]),
+        )
+        return Matched(setting, own.modes, np.searchsorted(kept, own.owners), own.labels)
+
+    def with_conjugates(self) -> "Matched":
+        paired = self[self.modes.poles.imag != 0]
+        if not len(paired.owners):
+            return self
+        owners, labels = np.r_[self.owners, paired.owners], np.r_[self.labels, paired.labels]
+        modes = concatenated([self.modes, paired.modes.conjugate()])
+        return Matched(self.setting, modes, owners, labels)[np.argsort(owners, kind="stable")]
+
+    def table(self, tracks: Sequence[int], values: Array, absent: float) -> Array:
+        """One value for each mode, arranged as (samples, tracks)."""
+        width = 1 + self.labels.max(initial=max(tracks, default=0))
+        table = np.full((len(self.setting.points), width), absent, values.dtype)
+        table[self.owners, self.labels] = values
+        return table[:, list(tracks)]

@@ -1,0 +1,29 @@
+"""The job of the default method."""
+
+from dataclasses import dataclass
+
+from pmor_dist.methods.jobs import Job, written
+from pmor_dist.methods.tracked.frequency.loop import frequency_loop
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.sample import Oracle, Sample
+
+
+@dataclass(frozen=True)
+class Sweep(Job):
+    """A frequency loop to the given tolerance, which begins with the solves `start` and the fit `leader`."""
+
+    band: Band
+    real: bool
+    tolerance: float
+    start: tuple[complex, ...] = ()
+    leader: str = ""
+
+    @property
+    def signature(self) -> str:
+        loop = {"band": self.band, "real": self.real, "tolerance": self.tolerance}
+        return written("Sweep", point=self.point, **loop, start=self.start, leader=self.leader)
+
+    def run(self, oracle: Oracle) -> Sample:
+        return frequency_loop(
+            oracle, self.band, real=self.real, tolerance=self.tolerance, start=self.start, leader=self.leader
+        )
