@@ -33,7 +33,7 @@ _CLEARLY_BETTER = 3
 
 @dataclass(frozen=True)
 class Measurement:
-    """`reference_error` is what the direct solves show of the reference. Both errors are None where the solver failed."""
+    """`reference_error` is what the direct solves show of the reference. Both are None where the solver failed."""
 
     point: Point
     error: float | None

@@ -1,1 +1,1 @@
-"""The coordinator, the methods that steer it, and the runner that feeds it."""
+"""The machinery that runs a method: the coordinator, the tasks on workers, and the dispatch between them."""
