@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from distributed import Client, Scheduler
 
 # With our own module path, as pmor_dist may have been found through it and not be installed.
-_RUN_KEEPER = (
+_RUN_SUPERVISOR = (
     "import runpy, sys; sys.path[:] = {!r}; runpy.run_module('pmor_dist.cluster.supervisor', run_name='__main__')"
 )
 
 
 @dataclass
-class Children:
+class ChildWorkers:
     scheduler: "Scheduler"
     client: "Client"
     slots: int
@@ -47,10 +47,10 @@ class Children:
 
 
 @contextmanager
-def open_local(sizes: Sizes, run: Path, dashboard: bool) -> Iterator[Children]:
+def open_local(sizes: Sizes, run: Path, dashboard: bool) -> Iterator[ChildWorkers]:
     count = sizes.local_workers
     with private_contact() as contact:
-        program = _RUN_KEEPER.format([str(entry) for entry in sys.path])
+        program = _RUN_SUPERVISOR.format([str(entry) for entry in sys.path])
         command = [sys.executable, "-Puc", program, str(contact.folder), f"--workers={count}"]
         with open_children(command, sizes.thread_limits, count, contact, "127.0.0.1", run, dashboard) as children:
             yield children
@@ -65,14 +65,14 @@ def open_children(
     host: str,
     run: Path,
     dashboard: bool,
-) -> Iterator[Children]:
-    """Run a command that starts keepers for `count` workers, beside a scheduler for them."""
+) -> Iterator[ChildWorkers]:
+    """Run a command that starts supervisors for `count` workers, beside a scheduler for them."""
     log = make_log_folder(run) / "workers.log"
     with log.open("ab") as output:
         start = output.tell()
         # In a session of their own, they are spared the Ctrl-C that the coordinator answers.
         process = subprocess.Popen(
-            [*command, "--lifeline"],
+            [*command, "--stdin-control"],
             env={**os.environ, **environment},
             stdin=subprocess.PIPE,
             stdout=output,
@@ -82,21 +82,21 @@ def open_children(
         )
     with ExitStack() as stack:
         try:
-            from pmor_dist.cluster.scheduler import start_scheduler  # only now, while the keepers import Dask too
+            from pmor_dist.cluster.scheduler import start_scheduler  # only now, while the supervisors import Dask too
 
             scheduler, client = stack.enter_context(start_scheduler(contact, host, dashboard))
         except BaseException:
             process.terminate()
-            _dismiss(process)
+            _stop(process)
             raise
-        stack.callback(_dismiss, process)
+        stack.callback(_stop, process)
         with suppress(BrokenPipeError):  # `check` says why
             assert process.stdin
             process.stdin.write(b"\n")
-        yield Children(scheduler, client, count, process, log, start)
+        yield ChildWorkers(scheduler, client, count, process, log, start)
 
 
-def _dismiss(process: "subprocess.Popen[bytes]") -> None:
+def _stop(process: "subprocess.Popen[bytes]") -> None:
     try:
         process.communicate(b"\n", timeout=10)
     except subprocess.TimeoutExpired:

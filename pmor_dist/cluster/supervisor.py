@@ -33,13 +33,13 @@ class WorkerSupervisor:
         self._names = (f"{name}-{os.getpid()}-{number}" for number in itertools.count())
         self._marks: dict[int, str] = {}
 
-    def keep(self, count: int, lifeline: list[int]) -> int:
-        """Keep `count` workers until the lifeline has something to say or the cluster is gone; the exit status."""
+    def run(self, count: int, control: list[int]) -> int:
+        """Keep `count` workers until a `control` descriptor is readable or the cluster is gone; the exit status."""
         try:
             while self._contact.is_open:
                 while len(self._marks) < count:
                     self._fork()
-                if select.select(lifeline, [], [], 0.1)[0]:
+                if select.select(control, [], [], 0.1)[0]:
                     break
                 while not self._reap():
                     pass
@@ -111,21 +111,21 @@ def main() -> int:
     parser.add_argument("contact", type=Path, help="the coordinator's contact folder")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--interface")
-    parser.add_argument("--lifeline", action="store_true", help="start at a line of input, and end at the next")
+    parser.add_argument("--stdin-control", action="store_true", help="start at a line of input, and end at the next")
     arguments = parser.parse_args()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    if (nodes := os.environ.get("SLURM_JOB_NUM_NODES")) and (arguments.lifeline or nodes == "1"):
+    if (nodes := os.environ.get("SLURM_JOB_NUM_NODES")) and (arguments.stdin_control or nodes == "1"):
         _keep_ranks_on_this_node()
     worker.prepare()
-    if arguments.lifeline and not os.read(0, 1):
+    if arguments.stdin_control and not os.read(0, 1):
         return 0
     contact = Contact(arguments.contact)
     if not contact.is_open:
         print(f"Cannot see {contact.folder}: the training has ended, or the run is not on a shared file system.")
         return 1
     with tempfile.TemporaryDirectory(prefix="pmor-dist-", ignore_cleanup_errors=True) as scratch:
-        keeper = WorkerSupervisor(contact, os.environ.get("SLURM_JOB_ID", "local"), arguments.interface, scratch)
-        return keeper.keep(arguments.workers, [0] if arguments.lifeline else [])
+        supervisor = WorkerSupervisor(contact, os.environ.get("SLURM_JOB_ID", "local"), arguments.interface, scratch)
+        return supervisor.run(arguments.workers, [0] if arguments.stdin_control else [])
 
 
 if __name__ == "__main__":

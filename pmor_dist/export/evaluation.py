@@ -12,7 +12,7 @@ VALUES_IN_A_PIECE = 2**17
 
 
 @dataclass(frozen=True)
-class Piece:
+class ResponseChunk:
     """The response `values` (n, m, outputs, inputs) at `points` (n, d) and `frequencies` (m,)."""
 
     points: Array
@@ -40,7 +40,7 @@ class Evaluation:
         self.surrogate(self.frequencies, self.points[:0])
         self.surrogate(self.frequencies[:0], self.points)
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[ResponseChunk]:
         """The response in the order of its array: points, then frequencies."""
         outputs, inputs = self.surrogate.shape
         width = max(1, VALUES_IN_A_PIECE // (outputs * inputs))
@@ -50,7 +50,7 @@ class Evaluation:
                 points, frequencies = self.points[top : top + height], self.frequencies[left : left + width]
                 with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
                     values = self.surrogate(frequencies, points)
-                yield Piece(points, frequencies, values)
+                yield ResponseChunk(points, frequencies, values)
 
 
 def warn_unless_converged(surrogate: Surrogate) -> None:

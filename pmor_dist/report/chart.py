@@ -33,7 +33,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Chart:
+class PlotSpec:
     title: str
     caption: str
     x: Axis

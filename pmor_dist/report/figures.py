@@ -8,7 +8,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError, SurrogateWarning, import_extra
-from pmor_dist.report.chart import Axis, Chart, Series, frequency_axis, parameter_axis
+from pmor_dist.report.chart import Axis, PlotSpec, Series, frequency_axis, parameter_axis
 from pmor_dist.report.excerpt import Excerpt
 from pmor_dist.report.poles import pole_charts
 from pmor_dist.report.training import coverage_chart, error_chart, samples_chart, time_chart
@@ -84,7 +84,7 @@ def _excerpt(surrogate: Surrogate, entries: Sequence[tuple[int, int]] | None, mo
     return Excerpt(surrogate, [(i, j) for i, j in pairs.tolist()])
 
 
-def _chart(surrogate: Surrogate, kind: str, point: Array, axis: int) -> Chart:
+def _chart(surrogate: Surrogate, kind: str, point: Array, axis: int) -> PlotSpec:
     if kind in ("poles", "plane"):
         return pole_charts(surrogate, surrogate.box.to_cube(point), axis if len(point) else None)[kind]
     if kind == "samples":
@@ -137,7 +137,7 @@ def _map(ax: "Axes", excerpt: Excerpt, point: Array, axis: int, columns: int = 4
     ax.grid(False)
 
 
-def _draw(ax: "Axes", chart: Chart) -> None:
+def _draw(ax: "Axes", chart: PlotSpec) -> None:
     legend = {}
     for series in chart.series:
         if np.size(series.y):

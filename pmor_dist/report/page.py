@@ -10,23 +10,23 @@ from string import Template
 from typing import Any
 
 from pmor_dist.phrases import counted, duration, named
-from pmor_dist.report.atlas import Atlas, build_atlas
 from pmor_dist.report.excerpt import Excerpt
 from pmor_dist.report.payload import payload
+from pmor_dist.report.response_grid import ResponseGrid, build_grid
 from pmor_dist.report.words import percent, trust
 from pmor_dist.surrogate.model import Surrogate
 
 _ALL_ENTRIES_UP_TO = 36
 _ENTRIES_OF_MANY = 16
-_SCRIPTS = ("chart.js", "atlas.js", "bode.js", "map.js", "explorer.js")
+_SCRIPTS = ("chart.js", "response_grid.js", "bode.js", "map.js", "explorer.js")
 
 
 def page(title: str, summary: Mapping[str, Any], surrogate: Surrogate | None) -> str:
     """A run that has no surrogate still has its state, its failures and its time."""
-    atlas = None
+    grid = None
     if surrogate:
         few = surrogate.shape[0] * surrogate.shape[1] <= _ALL_ENTRIES_UP_TO
-        atlas = build_atlas(Excerpt.of(surrogate, _ALL_ENTRIES_UP_TO if few else _ENTRIES_OF_MANY))
+        grid = build_grid(Excerpt.of(surrogate, _ALL_ENTRIES_UP_TO if few else _ENTRIES_OF_MANY))
     verdict = trust(summary, surrogate)
     script = "\n".join(map(_asset, _SCRIPTS))
     return Template(_asset("page.html")).substitute(
@@ -37,11 +37,11 @@ def page(title: str, summary: Mapping[str, Any], surrogate: Surrogate | None) ->
             f"<div><dt>{name}</dt><dd>{escape(text)}</dd></div>" for name, text in _facts(summary, surrogate)
         ),
         notes="".join(f"<li>{escape(note)}</li>" for note in _notes(summary)),
-        stops=escape(_about_stops(atlas)) if atlas else "",
-        curves=escape(_about_curves(atlas)) if atlas else "",
+        points=escape(_about_points(grid)) if grid else "",
+        curves=escape(_about_curves(grid)) if grid else "",
         failures=_failures(summary),
         style=_asset("page.css"),
-        data=payload(summary, atlas),
+        data=payload(summary, grid),
         script=script,
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
@@ -70,23 +70,22 @@ def _notes(summary: Mapping[str, Any]) -> Iterator[str]:
         yield "Designs to simulate next: " + "; ".join(map(named, suggested)) + "."
 
 
-def _about_stops(atlas: Atlas) -> str:
-    stops = atlas.stops
-    text = (
-        f"The sliders stop at {len(atlas.sheets):,} points that this page holds; nothing is interpolated between them."
-    )
-    if stops.stride > 1:
-        text += f" A slider has {stops.steps + 1} stops alone, and {stops.steps // stops.stride + 1} with others moved."
-    if stops.together < stops.dimension:
-        text += f" Only {stops.together} can leave the middle at a time: the one moved longest ago returns there."
+def _about_points(grid: ResponseGrid) -> str:
+    points, count = grid.points, len(grid.expansions)
+    text = f"The sliders stop at {count:,} points that this page holds; nothing is interpolated between them."
+    if points.stride > 1:
+        coarse = points.steps // points.stride + 1
+        text += f" A slider has {points.steps + 1} positions alone, and {coarse} with others moved."
+    if points.together < points.dimension:
+        text += f" Only {points.together} can leave the middle at a time: the one moved longest ago returns there."
     return text
 
 
-def _about_curves(atlas: Atlas) -> str:
-    surrogate = atlas.excerpt.surrogate
-    band, shown, total = surrogate.band, len(atlas.excerpt.entries), surrogate.shape[0] * surrogate.shape[1]
+def _about_curves(grid: ResponseGrid) -> str:
+    surrogate = grid.excerpt.surrogate
+    band, shown, total = surrogate.band, len(grid.excerpt.entries), surrogate.shape[0] * surrogate.shape[1]
     text = (
-        f"The curves are a compressed copy, measured to be within {max(atlas.deviation(), 1e-7):.0e} of the surrogate."
+        f"The curves are a compressed copy, measured to be within {max(grid.deviation(), 1e-7):.0e} of the surrogate."
     )
     if band.offset or band.relative_offset:
         offset = f"{band.offset:.3g}" if band.offset else f"{percent(band.relative_offset)} of the frequency"

@@ -9,29 +9,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pmor_dist.report.atlas import Atlas, reach
-from pmor_dist.report.chart import Chart, frequency_axis, parameter_axis
+from pmor_dist.report.chart import PlotSpec, frequency_axis, parameter_axis
 from pmor_dist.report.poles import pole_charts
+from pmor_dist.report.response_grid import ResponseGrid, reach
 from pmor_dist.report.training import coverage_chart, error_chart, samples_chart, time_chart
 from pmor_dist.surrogate.model import Surrogate
 
 
-def payload(summary: Mapping[str, Any], atlas: Atlas | None) -> str:
+def payload(summary: Mapping[str, Any], grid: ResponseGrid | None) -> str:
     """`charts` holds those that never change, and `along` those that belong to each parameter."""
-    data: dict[str, Any] = {"charts": {"time": _chart(time_chart(summary))}, "along": [], "atlas": None}
-    if atlas:
-        surrogate = atlas.excerpt.surrogate
+    data: dict[str, Any] = {"charts": {"time": _chart(time_chart(summary))}, "along": [], "grid": None}
+    if grid:
+        surrogate = grid.excerpt.surrogate
         data["charts"] |= {name: _chart(chart) for name, chart in _fixed_charts(surrogate).items()}
         for axis in range(surrogate.box.dimension):
             charts = pole_charts(surrogate, np.zeros(surrogate.box.dimension), axis)
             charts["samples"] = samples_chart(surrogate, axis)
             data["along"].append({name: _chart(chart) for name, chart in charts.items()})
-        data["atlas"] = _atlas(atlas)
+        data["grid"] = _grid(grid)
     # With no "<" in it, no name can end the script element that holds the text.
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
-def _fixed_charts(surrogate: Surrogate) -> dict[str, Chart]:
+def _fixed_charts(surrogate: Surrogate) -> dict[str, PlotSpec]:
     charts = {"error": error_chart(surrogate)}
     if surrogate.box.dimension == 0:
         charts |= pole_charts(surrogate, np.zeros(0), None)
@@ -40,7 +40,7 @@ def _fixed_charts(surrogate: Surrogate) -> dict[str, Chart]:
     return charts
 
 
-def _chart(chart: Chart) -> dict[str, Any]:
+def _chart(chart: PlotSpec) -> dict[str, Any]:
     drawn = [series for series in chart.series if np.size(series.y)]
     return vars(chart) | {
         "x": asdict(chart.x),
@@ -49,32 +49,34 @@ def _chart(chart: Chart) -> dict[str, Any]:
     }
 
 
-def _atlas(atlas: Atlas) -> dict[str, Any]:
-    band, box, stops = atlas.excerpt.surrogate.band, atlas.excerpt.surrogate.box, atlas.stops
+def _grid(grid: ResponseGrid) -> dict[str, Any]:
+    band, box, points = grid.excerpt.surrogate.band, grid.excerpt.surrogate.box, grid.points
     # The page works in complex frequencies, in which the band's line is f + i · (offset + slope · f).
     away = -1 if band.oscillatory else 1
-    weights = [sheet.weights.copy() for sheet in atlas.sheets]
-    for sheet, own in zip(atlas.sheets, weights, strict=True):
-        own[: len(sheet.poles)] *= abs(band.factor) / band.factor
-    values = box.from_cube(stops.to_cube(np.arange(stops.steps + 1)[:, None] + np.zeros(box.dimension)))
+    weights = [expansion.weights.copy() for expansion in grid.expansions]
+    for expansion, own in zip(grid.expansions, weights, strict=True):
+        own[: len(expansion.poles)] *= abs(band.factor) / band.factor
+    values = box.from_cube(points.to_cube(np.arange(points.steps + 1)[:, None] + np.zeros(box.dimension)))
     return {
         "frequency": asdict(frequency_axis(band)),
         "unit": band.unit if band.oscillatory else "",
         "offset": away * band.offset,
         "slope": away * band.relative_offset,
         "reach": reach(band) / abs(band.factor),
-        "scale": atlas.scale,
-        "entries": atlas.excerpt.labels,
+        "scale": grid.scale,
+        "entries": grid.excerpt.labels,
         "parameters": [
             asdict(parameter_axis(parameter)) | {"values": column.tolist()}
             for parameter, column in zip(box.parameters, values.T, strict=True)
         ],
-        "stops": asdict(stops),
-        "indices": _encoded(stops.indices(), "u1"),
-        "nodes": atlas.functions.shape[1],
-        "functions": _encoded(atlas.functions, "<c8"),
-        "counts": _encoded([(len(sheet.poles), len(sheet.weights)) for sheet in atlas.sheets], "<u4"),
-        "poles": _encoded(band.to_frequency(np.concatenate([sheet.poles for sheet in atlas.sheets])), "<c16"),
+        "points": asdict(points),
+        "indices": _encoded(points.indices(), "u1"),
+        "nodes": grid.functions.shape[1],
+        "functions": _encoded(grid.functions, "<c8"),
+        "counts": _encoded([(len(expansion.poles), len(expansion.weights)) for expansion in grid.expansions], "<u4"),
+        "poles": _encoded(
+            band.to_frequency(np.concatenate([expansion.poles for expansion in grid.expansions])), "<c16"
+        ),
         "weights": _encoded(np.concatenate(weights), "<c8"),
     }
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.numerics.band import Band
-from pmor_dist.report.chart import Axis, Chart, Series, frequency_axis, parameter_axis, unit_of
+from pmor_dist.report.chart import Axis, PlotSpec, Series, frequency_axis, parameter_axis, unit_of
 from pmor_dist.surrogate.model import Surrogate
 
 _STEPS = 121
@@ -13,7 +13,7 @@ _MOST_POLES_ELSEWHERE = 3000
 _NONE = "The surrogate follows no resonances in this band: it holds the whole response in its remainder."
 
 
-def pole_charts(surrogate: Surrogate, base: Array, axis: int | None) -> dict[str, Chart]:
+def pole_charts(surrogate: Surrogate, base: Array, axis: int | None) -> dict[str, PlotSpec]:
     """The "poles" against the parameter `axis`, on the line through the cube point `base`, and in the "plane"."""
     band, box = surrogate.band, surrogate.box
     if axis is None:
@@ -37,14 +37,14 @@ def pole_charts(surrogate: Surrogate, base: Array, axis: int | None) -> dict[str
     along = [Series(s.label, s.mark, s.colour, s.x, np.real(s.y), s.faint) for s in series]
     plane = [Series(s.label, s.mark, s.colour, np.real(s.y), np.imag(s.y), s.faint) for s in series]
     return {
-        "poles": Chart(
+        "poles": PlotSpec(
             "Paths of the poles", caption, parameter_axis(box.parameters[axis]), frequency_axis(band), along
         ),
         "plane": _plane(band, plane, "" if len(paths) else _NONE),
     }
 
 
-def _plane(band: Band, series: list[Series], caption: str) -> Chart:
+def _plane(band: Band, series: list[Series], caption: str) -> PlotSpec:
     widths = np.concatenate([np.ravel(one.y) for one in series])
     widths = widths[np.isfinite(widths)]
     log = bool(len(widths) and widths.min() > 1e-12 * band.high and widths.max() > 30 * widths.min())
@@ -53,7 +53,9 @@ def _plane(band: Band, series: list[Series], caption: str) -> Chart:
     limits = None if np.abs(widths).max(initial=0) > least else (-1e3 * least, 1e3 * least)
     label = f"half-width of the peak{unit_of(band)}" if band.oscillatory else "imaginary part"
     caption = caption or ("Lower is sharper; below zero is unstable." if band.oscillatory else "")
-    return Chart("Poles in the plane", caption, frequency_axis(band), Axis(label, log and not limits, limits), series)
+    return PlotSpec(
+        "Poles in the plane", caption, frequency_axis(band), Axis(label, log and not limits, limits), series
+    )
 
 
 def _visible(band: Band, poles: Array) -> Array:

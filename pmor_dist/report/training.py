@@ -7,11 +7,11 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.phrases import duration
-from pmor_dist.report.chart import Axis, Chart, Series, parameter_axis
+from pmor_dist.report.chart import Axis, PlotSpec, Series, parameter_axis
 from pmor_dist.surrogate.model import Surrogate
 
 
-def samples_chart(surrogate: Surrogate, axis: int) -> Chart:
+def samples_chart(surrogate: Surrogate, axis: int) -> PlotSpec:
     """The samples over this parameter and the other one that took most values, or the round if there is no other."""
     box, record = surrogate.box, surrogate.record
     others = [other for other in range(box.dimension) if other != axis]
@@ -42,7 +42,7 @@ def samples_chart(surrogate: Surrogate, axis: int) -> Chart:
     if len(others) > 1:
         caption += " Samples that differ only in other parameters hide one another."
     y = Axis("round", whole=True) if partner is None else parameter_axis(box.parameters[partner])
-    return Chart("Where the samples went", caption, parameter_axis(box.parameters[axis]), y, series)
+    return PlotSpec("Where the samples went", caption, parameter_axis(box.parameters[axis]), y, series)
 
 
 def _points(surrogate: Surrogate, named: list[Mapping[str, float]]) -> Array:
@@ -50,11 +50,11 @@ def _points(surrogate: Surrogate, named: list[Mapping[str, float]]) -> Array:
     return np.array([[point.get(name, np.nan) for name in names] for point in named]).reshape(-1, len(names))
 
 
-def coverage_chart(surrogate: Surrogate) -> Chart:
+def coverage_chart(surrogate: Surrogate) -> PlotSpec:
     box = surrogate.box
     values = [np.unique(u.round(3)) for u in box.to_cube(surrogate.record.points).T]
     rows = np.repeat(np.arange(box.dimension), [len(u) for u in values])
-    return Chart(
+    return PlotSpec(
         "Values sampled of each parameter",
         "A parameter with few values was easy to interpolate, or does not matter.",
         Axis("share of the range [%]", limits=(0, 100)),
@@ -63,7 +63,7 @@ def coverage_chart(surrogate: Surrogate) -> Chart:
     )
 
 
-def error_chart(surrogate: Surrogate) -> Chart:
+def error_chart(surrogate: Surrogate) -> PlotSpec:
     summary, history = surrogate.summary, surrogate.record.history.reshape(-1, 3)
     solves, errors = history[np.isfinite(history[:, 2]), 1:].T
     if summary.get("error_estimate") is not None:  # the last word, which final checks may have changed
@@ -78,10 +78,10 @@ def error_chart(surrogate: Surrogate) -> Chart:
     if measured := (summary.get("validation") or {}).get("error"):
         series.append(Series("measured by validate", "diamond", "green", [summary["solves"]], [measured]))
     caption = f"The estimate of the relative error{' at nine in ten points' if surrogate.box.dimension else ''}."
-    return Chart(f"Error against {spent}", caption, Axis(spent, whole=True), Axis("error", log=True), series)
+    return PlotSpec(f"Error against {spent}", caption, Axis(spent, whole=True), Axis("error", log=True), series)
 
 
-def time_chart(summary: Mapping[str, Any]) -> Chart:
+def time_chart(summary: Mapping[str, Any]) -> PlotSpec:
     wall, solver = (summary.get("seconds", {}).get(name) or 0.0 for name in ("wall", "solver"))
     caption = f"Training took {duration(wall)} on the clock, over all calls."
     if solver and wall and summary.get("solves"):
@@ -90,7 +90,7 @@ def time_chart(summary: Mapping[str, Any]) -> Chart:
             f" and {solver / wall:.2g} solves at a time on average."
         )
     unit, seconds = ("h", 3600) if max(wall, solver) > 7200 else ("min", 60) if max(wall, solver) > 180 else ("s", 1)
-    return Chart(
+    return PlotSpec(
         "Time spent",
         caption,
         Axis(f"time [{unit}]", limits=(0, max(wall, solver) / seconds or 1)),

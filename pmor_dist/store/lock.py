@@ -74,8 +74,8 @@ def add_call(run: Path, number: int, attributes: Json) -> bool:
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     # The result of a rename cannot be trusted on NFS, which may repeat it; what stands there now can.
-    found, standing = latest_call(run)
-    if found != number or standing.get("id") != attributes["id"]:
+    found, on_disk = latest_call(run)
+    if found != number or on_disk.get("id") != attributes["id"]:
         return False
     for earlier in numbered(run / CALLS):
         if earlier < number:

@@ -19,7 +19,7 @@ _NOT_A_SIGN_OF_OTHER_USE = {"logs", "lost+found"}
 
 
 @dataclass(frozen=True)
-class Identity:
+class ModelIdentity:
     """What a solve depends on besides p and s: the parameters' names, and a digest of each part of the model."""
 
     parameters: tuple[str, ...]
@@ -76,7 +76,7 @@ def _attributes_for_training(run: Path) -> Json:
     return run_attributes(run)
 
 
-def has_changed(run: Path, identity: Identity, *, same_model: bool) -> bool:
+def has_changed(run: Path, identity: ModelIdentity, *, same_model: bool) -> bool:
     """Whether the run was made for another model, yet is free for this one as it holds no solves.
 
     A run that holds another model's solves is refused, unless `same_model` vouches for the change.
@@ -111,7 +111,7 @@ def forget_model(run: Path) -> None:
             shutil.rmtree(run / name / child, ignore_errors=True)
 
 
-def write_identity(run: Path, identity: Identity, study: Json | None) -> None:
+def write_identity(run: Path, identity: ModelIdentity, study: Json | None) -> None:
     """Record the model, and where its study is. Only the holder of the lock may."""
     attributes = {
         "format": FORMAT,

@@ -13,7 +13,7 @@ from pmor_dist.surrogate.model import Surrogate
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedSurrogate:
     """`summary` holds the fields that belong to the surrogate, and `origin` says which training made it from what."""
 
     surrogate: Surrogate
@@ -21,7 +21,7 @@ class Saved:
     origin: Json
 
 
-def write_surrogate(run: Path, saved: Saved) -> None:
+def write_surrogate(run: Path, saved: SavedSurrogate) -> None:
     number = max(numbered(run / SURROGATES), default=0) + 1
     folder = run / SURROGATES / str(number)
     try:
@@ -34,14 +34,14 @@ def write_surrogate(run: Path, saved: Saved) -> None:
             shutil.rmtree(run / SURROGATES / str(earlier), ignore_errors=True)
 
 
-def read_surrogate(run: Path) -> Saved | None:
+def read_surrogate(run: Path) -> SavedSurrogate | None:
     """The newest surrogate that is sound."""
     tried: list[int] = []
     while (numbers := numbered(run / SURROGATES)) != tried:
         for number in reversed(numbers):
             if found := read_packed(run / SURROGATES / str(number)):
                 packed, attributes = found
-                return Saved(to_surrogate(packed, run), attributes["summary"], attributes["origin"])
+                return SavedSurrogate(to_surrogate(packed, run), attributes["summary"], attributes["origin"])
         tried = numbers
     return None
 

@@ -28,7 +28,7 @@ def training_name(settings: Json) -> str:
 
 
 def warm_start_for(ledger: Ledger, settings: Json) -> WarmStart:
-    """The heritage of the training with these settings; if it is new, all that the run holds now."""
+    """The warm start of the training with these settings; if it is new, all that the run holds now."""
     folder = ledger.home / TRAININGS / training_name(settings)
     attributes = read_attributes(folder)
     if not attributes:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from pmor_dist.errors import InputError
 from pmor_dist.study.scalar import FUNCTIONS, ONE, Number, Scalar, Variable, combined
-from pmor_dist.study.syntax import Node, syntax_tree
+from pmor_dist.study.syntax import SyntaxNode, syntax_tree
 from pmor_dist.text.names import shortened, suggestion
 
 IDENTITY = "I"
@@ -18,14 +18,14 @@ MAX_EXPANDED_LENGTH = 200_000
 
 
 @dataclass(frozen=True)
-class Term:
+class AffineTerm:
     coefficient: Scalar
     matrix: str
 
 
 def parse(
     text: str, matrices: Collection[str], parameters: Collection[str] = (), constants: Mapping[str, complex] = {}
-) -> tuple[Term, ...]:
+) -> tuple[AffineTerm, ...]:
     """The expression as a sum of terms, one for each matrix in it, ordered by the matrices' names.
 
     `s`, `pi` and the identity `I` are always known. A parameter or constant hides a matrix of the same name, and
@@ -38,19 +38,19 @@ def parse(
     value = _Names(scalars, frozenset({*matrices, IDENTITY})).meaning(tree)
     if isinstance(value, Scalar):
         raise InputError(f"{_quoted(tree)} holds no matrix. Multiply it by one, or by the identity I")
-    return tuple(Term(value[name], name) for name in sorted(value))
+    return tuple(AffineTerm(value[name], name) for name in sorted(value))
 
 
 def names_in(text: str) -> frozenset[str]:
     """Every name in the expression, except those of functions. This checks its syntax."""
 
-    def names(node: Node) -> frozenset[str]:
+    def names(node: SyntaxNode) -> frozenset[str]:
         return frozenset([node.source]) if node.kind == "name" else frozenset().union(*map(names, node.children))
 
     return names(syntax_tree(text))
 
 
-def canonical(terms: Iterable[Term]) -> str:
+def canonical(terms: Iterable[AffineTerm]) -> str:
     """The text that identifies a parsed expression in a fingerprint."""
     return " + ".join(f"{term.coefficient.text}*{term.matrix}" for term in terms)
 
@@ -63,7 +63,7 @@ class _Names:
     scalars: Mapping[str, Scalar]
     matrices: frozenset[str]
 
-    def meaning(self, node: Node) -> Scalar | _Sum:
+    def meaning(self, node: SyntaxNode) -> Scalar | _Sum:
         match node.kind:
             case "number":
                 return _finite(Number(complex(node.source)), node)
@@ -89,7 +89,7 @@ class _Names:
         hint = "Write 1j for the imaginary unit." if name in ("i", "j") else suggestion(name, known)
         raise InputError(f"unknown name {shortened(name)!r}: it is no matrix, parameter or constant. {hint}")
 
-    def scalar(self, node: Node, within: Node) -> Scalar:
+    def scalar(self, node: SyntaxNode, within: SyntaxNode) -> Scalar:
         value = self.meaning(node)
         if not isinstance(value, Scalar):
             raise InputError(
@@ -98,8 +98,8 @@ class _Names:
             )
         return value
 
-    def sum(self, node: Node) -> Scalar | _Sum:
-        scalars: list[tuple[Scalar, Node]] = []
+    def sum(self, node: SyntaxNode) -> Scalar | _Sum:
+        scalars: list[tuple[Scalar, SyntaxNode]] = []
         coefficients: dict[str, list[Scalar]] = defaultdict(list)
         for child in node.children:
             if isinstance(value := self.meaning(child), Scalar):
@@ -113,7 +113,7 @@ class _Names:
             return _finite(combined("+", *(value for value, _ in scalars)), node)
         return {name: _finite(combined("+", *terms), node) for name, terms in coefficients.items()}
 
-    def product(self, node: Node) -> Scalar | _Sum:
+    def product(self, node: SyntaxNode) -> Scalar | _Sum:
         divisors = [self.scalar(child.children[0], node) for child in node.children if child.kind == "/"]
         factors = [self.meaning(child) for child in node.children if child.kind != "/"]
         sums = [factor for factor in factors if not isinstance(factor, Scalar)]
@@ -129,7 +129,7 @@ class _Names:
         return _scaled(sums[0] if sums else ONE, numerator, denominator, node)
 
 
-def _scaled(value: Scalar | _Sum, numerator: Scalar, denominator: Scalar, node: Node) -> Scalar | _Sum:
+def _scaled(value: Scalar | _Sum, numerator: Scalar, denominator: Scalar, node: SyntaxNode) -> Scalar | _Sum:
     def scaled(scalar: Scalar) -> Scalar:
         return _finite(combined("/", _finite(combined("*", numerator, scalar), node), denominator), node)
 
@@ -141,7 +141,7 @@ def _scaled(value: Scalar | _Sum, numerator: Scalar, denominator: Scalar, node: 
     return {name: scaled(term) for name, term in value.items()}
 
 
-def _finite(scalar: Scalar, node: Node) -> Scalar:
+def _finite(scalar: Scalar, node: SyntaxNode) -> Scalar:
     if isinstance(scalar, Number) and not cmath.isfinite(scalar.value):
         raise InputError(f"{_quoted(node)} has no finite value")
     return scalar
@@ -151,5 +151,5 @@ def _size(value: complex) -> float:
     return max(abs(value.real), abs(value.imag))
 
 
-def _quoted(node: Node) -> str:
+def _quoted(node: SyntaxNode) -> str:
     return repr(shortened(node.source))

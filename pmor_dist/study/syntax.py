@@ -29,15 +29,15 @@ _HINTS = {
 
 
 @dataclass(frozen=True)
-class Node:
+class SyntaxNode:
     """`kind` is "number", "name", "+", "-" (negation), "*", "/" (reciprocal, in a product), "**" or a function."""
 
     kind: str
     source: str
-    children: tuple["Node", ...] = ()
+    children: tuple["SyntaxNode", ...] = ()
 
 
-def syntax_tree(text: str) -> Node:
+def syntax_tree(text: str) -> SyntaxNode:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression has {len(text)} characters; the limit is {MAX_LENGTH}")
     if not text.strip():
@@ -63,30 +63,30 @@ class _Parser:
         self.position += bool(symbol)
         return symbol
 
-    def node(self, kind: str, first: int, *children: Node) -> Node:
-        return Node(kind, self.text[self.tokens[first].start() : self.tokens[self.position - 1].end()], children)
+    def node(self, kind: str, first: int, *children: SyntaxNode) -> SyntaxNode:
+        return SyntaxNode(kind, self.text[self.tokens[first].start() : self.tokens[self.position - 1].end()], children)
 
-    def whole(self) -> Node:
+    def whole(self) -> SyntaxNode:
         tree = self.sum()
         if self.ahead:
             raise self.unexpected("an operator")
         return tree
 
-    def sum(self) -> Node:
+    def sum(self) -> SyntaxNode:
         first, terms = self.position, [self.product()]
         while sign := self.take("+", "-"):
             term = self.product()
-            terms.append(term if sign == "+" else Node("-", term.source, (term,)))
+            terms.append(term if sign == "+" else SyntaxNode("-", term.source, (term,)))
         return self.node("+", first, *terms) if len(terms) > 1 else terms[0]
 
-    def product(self) -> Node:
+    def product(self) -> SyntaxNode:
         first, factors = self.position, [self.factor()]
         while symbol := self.take("*", "/"):
             factor = self.factor()
-            factors.append(factor if symbol == "*" else Node("/", factor.source, (factor,)))
+            factors.append(factor if symbol == "*" else SyntaxNode("/", factor.source, (factor,)))
         return self.node("*", first, *factors) if len(factors) > 1 else factors[0]
 
-    def factor(self) -> Node:
+    def factor(self) -> SyntaxNode:
         if self.depth > MAX_DEPTH:
             raise InputError(f"the expression is nested too deeply; the limit is {MAX_DEPTH} levels")
         self.depth += 1
@@ -100,7 +100,7 @@ class _Parser:
         self.depth -= 1
         return result
 
-    def atom(self) -> Node:
+    def atom(self) -> SyntaxNode:
         if self.take("("):
             return self.bracketed()
         first, word = self.position, self.ahead
@@ -118,7 +118,7 @@ class _Parser:
             )
         return self.node(kind, first)
 
-    def bracketed(self) -> Node:
+    def bracketed(self) -> SyntaxNode:
         inner = self.sum()
         if not self.take(")"):
             raise self.unexpected(")")

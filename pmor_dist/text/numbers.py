@@ -12,7 +12,7 @@ _OTHER = {".": ",", ",": "."}
 
 
 @dataclass(frozen=True)
-class Reading:
+class CellValue:
     """One way to read a cell: its value, the decimal mark that this implies, and whether thousands are grouped."""
 
     value: float
@@ -20,7 +20,7 @@ class Reading:
     grouped: bool = False
 
 
-def readings(cell: str) -> list[Reading]:
+def readings(cell: str) -> list[CellValue]:
     """None for a cell that is no number, and two for one like 1,234."""
     number = _NUMBER.fullmatch(cell.translate(_SIGNS).lstrip("'"))
     if not number:
@@ -28,10 +28,10 @@ def readings(cell: str) -> list[Reading]:
     sign, digits, exponent = number.groups("")
     found = []
     if plain := _PLAIN.fullmatch(digits):
-        found.append(Reading(float(sign + digits.replace(",", ".") + exponent), plain[1]))
+        found.append(CellValue(float(sign + digits.replace(",", ".") + exponent), plain[1]))
     if not exponent and (grouped := _GROUPED.fullmatch(digits)):
         value = float(sign + digits.replace(grouped[1], "").replace(",", "."))
-        found.append(Reading(value, grouped[2] or _OTHER.get(grouped[1], ""), grouped=True))
+        found.append(CellValue(value, grouped[2] or _OTHER.get(grouped[1], ""), grouped=True))
     return found
 
 
@@ -55,7 +55,7 @@ class Notation:
         certain = [found[0] for found in map(readings, cells) if len(found) == 1]
         return cls(delimiter, frozenset(one.mark for one in certain) - {""}, any(one.grouped for one in certain))
 
-    def settled(self, decimal: Reading, grouped: Reading) -> Reading | None:
+    def settled(self, decimal: CellValue, grouped: CellValue) -> CellValue | None:
         """The reading that the table's writer meant, if that can be told."""
         if self.marks == {decimal.mark}:
             return decimal

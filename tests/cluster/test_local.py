@@ -106,7 +106,7 @@ def test_workers_that_cannot_start_are_explained(study_with, tmp_path, monkeypat
 
 
 def test_workers_that_hang_as_they_start_are_not_awaited_for_ever(study_with, tmp_path, monkeypatch):
-    (tmp_path / "psutil.py").write_text("input(), input(), exit()")  # until the keeper is dismissed
+    (tmp_path / "psutil.py").write_text("input(), input(), exit()")  # until the supervisor is stopped
     monkeypatch.setattr(children, "JOIN_SECONDS", 0.0)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     with pytest.raises(PmorError, match="no worker has joined"), open_cluster(study_with(), tmp_path) as cluster:

@@ -3,37 +3,43 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmor_dist.cluster.slurm.resizing import LAST_SECONDS, Resizing, Standing, resizing
+from pmor_dist.cluster.slurm.resizing import LAST_SECONDS, Resizing, WorkerJobState, resizing
 
 LEAD = 100
 
 
 def test_it_grows_with_the_work():
-    assert resizing([Standing("1", joined=True, busy=True), Standing("2")], 5, 8, LEAD) == Resizing(3, [])
+    assert resizing([WorkerJobState("1", joined=True, busy=True), WorkerJobState("2")], 5, 8, LEAD) == Resizing(3, [])
 
 
 def test_it_shrinks_by_waiting_jobs_first_and_never_by_busy_ones():
-    jobs = [Standing("idle", joined=True), Standing("busy", joined=True, busy=True), Standing("waiting")]
+    jobs = [
+        WorkerJobState("idle", joined=True),
+        WorkerJobState("busy", joined=True, busy=True),
+        WorkerJobState("waiting"),
+    ]
     assert resizing(jobs, 2, 8, LEAD) == Resizing(0, ["waiting"])
     assert resizing(jobs, 0, 8, LEAD) == Resizing(0, ["waiting", "idle"])
 
 
 def test_an_old_job_works_on_until_its_successor_has_joined():
-    old = Standing("old", joined=True, busy=True, left=LEAD - 1)
+    old = WorkerJobState("old", joined=True, busy=True, left=LEAD - 1)
     assert resizing([old], 1, 1, LEAD) == Resizing(1, [])
-    assert resizing([old, Standing("new")], 1, 1, LEAD) == Resizing(0, [])
-    assert resizing([old, Standing("new", joined=True)], 1, 1, LEAD) == Resizing(0, ["old"])
+    assert resizing([old, WorkerJobState("new")], 1, 1, LEAD) == Resizing(0, [])
+    assert resizing([old, WorkerJobState("new", joined=True)], 1, 1, LEAD) == Resizing(0, ["old"])
 
 
 def test_no_job_is_left_to_reach_its_wall_time():
-    assert resizing([Standing("old", joined=True, busy=True, left=1)], 1, 1, LEAD) == Resizing(1, ["old"])
+    assert resizing([WorkerJobState("old", joined=True, busy=True, left=1)], 1, 1, LEAD) == Resizing(1, ["old"])
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.sampled_from([1, 50, 1000])), max_size=8), st.integers(0, 4))
 def test_one_change_settles_it(states, wanted):
-    jobs = [Standing(str(n), stage > 0, stage > 1, left) for n, (stage, left) in enumerate(states)]
+    jobs = [WorkerJobState(str(n), stage > 0, stage > 1, left) for n, (stage, left) in enumerate(states)]
     change = resizing(jobs, wanted, 4, LEAD)
-    kept = [job for job in jobs if job.id not in change.cancel] + [Standing(f"new{n}") for n in range(change.submit)]
+    kept = [job for job in jobs if job.id not in change.cancel] + [
+        WorkerJobState(f"new{n}") for n in range(change.submit)
+    ]
     assert resizing(kept, wanted, 4, LEAD) == Resizing(0, [])
     assert all(job.left > LAST_SECONDS for job in kept)
     assert sum(job.left >= LEAD for job in kept) >= wanted

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from pmor_dist.cli.report import command
-from pmor_dist.report import atlas
+from pmor_dist.report import response_grid
 from pmor_dist.store import write_archive
 from tests.support.programs.browser import open_browser
 
@@ -76,6 +76,6 @@ class Reader:
 
 @pytest.fixture
 def reader(browser, tmp_path, monkeypatch):
-    monkeypatch.setattr(atlas, "_MOST_STOPS", 150)
+    monkeypatch.setattr(response_grid, "_MOST_POINTS", 150)
     yield Reader(browser, tmp_path)
     assert browser.get_log("browser") == []  # no error, and no request that the page's policy had to block

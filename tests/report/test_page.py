@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pmor_dist.numerics.band import Band
-from pmor_dist.report import atlas
+from pmor_dist.report import response_grid
 from pmor_dist.store import create_run
 from tests.support.handmade import fixed_response, oscillators, with_summary
 
@@ -75,7 +75,7 @@ def test_the_map_is_brightest_on_the_resonance_and_sets_the_sliders(reader):
 
 
 def test_of_many_parameters_the_latest_two_stay_moved(reader, monkeypatch):
-    monkeypatch.setattr(atlas, "_MOST_STOPS", 400)
+    monkeypatch.setattr(response_grid, "_MOST_POINTS", 400)
     surrogate = oscillators(names=list("abcdef"))
     reader.open(surrogate)
     middle = reader.point

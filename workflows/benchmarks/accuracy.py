@@ -1,6 +1,6 @@
 """The true error against the number of solves, for `tracked` and its peers.
 
-    python workflows/benchmarks/accuracy.py [CASE ...] [--cache FOLDER] [--again CONTENDER ...] [--plot FILE]
+    python workflows/benchmarks/accuracy.py [CASE ...] [--cache FOLDER] [--again METHOD ...] [--plot FILE]
 
 `tracked` is trained anew. The truth and the peers' results are computed once and kept in the cache folder, which takes
 about twenty minutes. Delete a case's files there when its model changes. The public models are read from the
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from accuracy_cases import CASES, Problem
-from accuracy_peers import CONTENDERS
+from accuracy_peers import METHODS
 from harness import chosen, parser_for, print_head, print_row
 from matplotlib.figure import Figure
 
@@ -55,13 +55,13 @@ def plot(results):
     rows = -(-len(results) // columns)
     figure = Figure(figsize=(max(3.9 * columns, 8), 3.3 * rows + 0.6), layout="constrained")
     legend = {}
-    for index, (problem, contenders) in enumerate(results.items()):
+    for index, (problem, methods) in enumerate(results.items()):
         ax, tolerance, ending = (
             figure.add_subplot(rows, columns, index + 1),
             problem.tolerance,
-            contenders["tracked"][-1],
+            methods["tracked"][-1],
         )
-        for name, stages in contenders.items():
+        for name, stages in methods.items():
             points = [(stage.solves, stage.error) for stage in (front(stages) if name in ON_GRIDS else stages)]
             if points:
                 (legend[LABELS.get(name, name)],) = ax.loglog(*np.transpose(points), markersize=3.5, **STYLES[name])
@@ -82,7 +82,7 @@ def main():
     default = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser() / "pmor_dist/accuracy"
     parser.add_argument("--cache", type=Path, default=default, help="default: %(default)s")
     parser.add_argument(
-        "--again", nargs="*", choices=CONTENDERS, default=["tracked"], help="whose cached results are not used"
+        "--again", nargs="*", choices=METHODS, default=["tracked"], help="whose cached results are not used"
     )
     parser.add_argument("--plot", type=Path, help="default: accuracy.png in the cache folder")
     arguments = parser.parse_args()
@@ -96,8 +96,7 @@ def main():
     print_head("`tracked`, with default settings", "model", *columns, "the truth's own error")
     for problem in (Problem(name, arguments.cache) for name in names):
         results[problem] = {
-            name: problem.cached(name, contender, again=name in arguments.again)
-            for name, contender in CONTENDERS.items()
+            name: problem.cached(name, method, again=name in arguments.again) for name, method in METHODS.items()
         }
         ending = results[problem]["tracked"][-1]
         errors = ending.estimate, np.median(ending.errors), ending.error, problem.truth.doubts.max()
@@ -105,9 +104,9 @@ def main():
         print_row(problem.case.title, f"{problem.tolerance:g}", *counts, *(f"{error:.1e}" for error in errors))
 
     title = "The fewest solves with which the true error was within the tolerance. No method knows this of itself"
-    print_head(title, "model", *CONTENDERS)
-    for problem, contenders in results.items():
-        print_row(problem.case.title, *(needed(stages, problem.tolerance) for stages in contenders.values()))
+    print_head(title, "model", *METHODS)
+    for problem, methods in results.items():
+        print_row(problem.case.title, *(needed(stages, problem.tolerance) for stages in methods.values()))
     path = arguments.plot or arguments.cache / "accuracy.png"
     plot(results).savefig(path, dpi=110)
     print(f"\nThe plot is {path}")

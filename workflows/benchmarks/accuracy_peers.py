@@ -1,4 +1,4 @@
-"""The contenders of accuracy.py. Each returns its stages: how many solves it had, and its true error at each point."""
+"""The methods of accuracy.py. Each returns its stages: how many solves it had, and its true error at each point."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -161,7 +161,7 @@ def _design(box, size):
     return cube, lambda point: np.prod(list(product(*lagrange(box.to_cube(point)))), axis=1)
 
 
-CONTENDERS = {
+METHODS = {
     "tracked": tracked,
     "classic": classic,
     "p-AAA": paaa,

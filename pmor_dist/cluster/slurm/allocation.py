@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pmor_dist.cluster.children import Children, open_children
+from pmor_dist.cluster.children import ChildWorkers, open_children
 from pmor_dist.cluster.contact import private_contact
 from pmor_dist.cluster.logs import make_log_folder
 from pmor_dist.cluster.sizes import Sizes
 from pmor_dist.cluster.slurm.commands import require
 from pmor_dist.cluster.slurm.network import address_for_nodes
-from pmor_dist.cluster.slurm.scripts import keeper_command
+from pmor_dist.cluster.slurm.scripts import supervisor_command
 from pmor_dist.errors import InputError
 from pmor_dist.study.cluster import ClusterSettings
 
@@ -24,7 +24,7 @@ def cores_by_node(text: str) -> list[int]:
 
 
 @contextmanager
-def open_allocation(settings: ClusterSettings, sizes: Sizes, run: Path) -> Iterator[Children]:
+def open_allocation(settings: ClusterSettings, sizes: Sizes, run: Path) -> Iterator[ChildWorkers]:
     nodes = cores_by_node(os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
     if not nodes:
         raise InputError(
@@ -44,7 +44,7 @@ def open_allocation(settings: ClusterSettings, sizes: Sizes, run: Path) -> Itera
         f"--cpus-per-task={sizes.cores}",
         "--distribution=cyclic",
         "--export=ALL",
-        "--input=all",  # the lifeline
+        "--input=all",  # for --stdin-control
         "--mpi=none",
         "--overlap",  # this process may itself be a step that holds the cores
         "--kill-on-bad-exit=0",  # the others go on when a worker or its node is lost
@@ -52,6 +52,6 @@ def open_allocation(settings: ClusterSettings, sizes: Sizes, run: Path) -> Itera
         "--wait=0",
     ]
     with private_contact(make_log_folder(run)) as contact:
-        command = srun + keeper_command(settings, contact.folder, 1)
+        command = srun + supervisor_command(settings, contact.folder, 1)
         with open_children(command, sizes.thread_limits, count, contact, host, run, settings.dashboard) as children:
             yield children

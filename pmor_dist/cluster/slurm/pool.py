@@ -19,7 +19,7 @@ from pmor_dist.cluster.scheduler import PrivateScheduler, start_scheduler
 from pmor_dist.cluster.sizes import DEFAULT_SLURM_WORKERS, Sizes
 from pmor_dist.cluster.slurm.commands import JobRecord, require, sbatch, scancel, squeue
 from pmor_dist.cluster.slurm.network import address_for_nodes
-from pmor_dist.cluster.slurm.resizing import Standing, lead_time, resizing
+from pmor_dist.cluster.slurm.resizing import WorkerJobState, lead_time, resizing
 from pmor_dist.cluster.slurm.scripts import worker_script
 from pmor_dist.errors import PmorError
 from pmor_dist.store.solves.ledger import count_solves
@@ -135,7 +135,8 @@ class Pool:
     def _resize(self, wanted: int, name: str, script: str, done: threading.Event) -> None:
         now = time.monotonic()
         jobs = [
-            Standing(id_, job.joined, self._busy.get(id_, False), job.deadline - now) for id_, job in self._jobs.items()
+            WorkerJobState(id_, job.joined, self._busy.get(id_, False), job.deadline - now)
+            for id_, job in self._jobs.items()
         ]
         change = resizing(jobs, wanted, self._limit, self._lead)
         if retired := [self._jobs[job.id] for job in jobs if job.busy and job.id in change.cancel]:

@@ -8,7 +8,7 @@ LAST_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Standing:
+class WorkerJobState:
     """A worker job: whether its workers have joined and are at a task, and the seconds to its wall time."""
 
     id: str
@@ -28,7 +28,7 @@ def lead_time(walltime: float) -> float:
     return min(max(20.0, walltime / 10), 900.0)
 
 
-def resizing(jobs: Collection[Standing], wanted: int, limit: int, lead: float) -> Resizing:
+def resizing(jobs: Collection[WorkerJobState], wanted: int, limit: int, lead: float) -> Resizing:
     """What brings these jobs, oldest first, to the `wanted` number, with never more than `limit` at work.
 
     A job within `lead` seconds of its wall time gets a successor, and works on until that has joined. A task can

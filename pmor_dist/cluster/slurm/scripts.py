@@ -27,7 +27,7 @@ fi
 exit $status"""
 
 
-def keeper_command(settings: ClusterSettings, contact: Path, workers: int) -> list[str]:
+def supervisor_command(settings: ClusterSettings, contact: Path, workers: int) -> list[str]:
     python = shlex.split(settings.jobqueue.python) if settings.jobqueue.python else [sys.executable]
     interface = [f"--interface={settings.interface}"] if settings.interface else []
     return [*python, "-Pum", "pmor_dist.cluster.supervisor", str(contact), f"--workers={workers}", *interface]
@@ -41,7 +41,7 @@ def worker_script(settings: ClusterSettings, sizes: Sizes, run: Path, name: str,
         _header(settings, name, sizes.threads, workers, options),
         "export " + " ".join(f"{variable}={value}" for variable, value in sizes.thread_limits.items()),
         "\n".join(settings.prologue),
-        "exec " + shlex.join(keeper_command(settings, contact, workers)),
+        "exec " + shlex.join(supervisor_command(settings, contact, workers)),
     )
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Self
 
 from pmor_dist.errors import import_extra
-from pmor_dist.models.command.replies import ENDINGS, Reply
-from pmor_dist.models.command.solver import OFF_AXIS, REQUEST_FILE, CommandSolver, Recipe
+from pmor_dist.models.command.replies import ENDINGS, ReplyFormat
+from pmor_dist.models.command.solver import OFF_AXIS, REQUEST_FILE, CommandRecipe, CommandSolver
 from pmor_dist.models.command.templates import COUNT, FREQUENCY_FIELDS, S_IMAG, S_REAL, Template, fields_in
 from pmor_dist.models.command.words import REQUEST, Command, is_inside
 from pmor_dist.models.data.touchstone import is_touchstone
@@ -24,7 +24,7 @@ _LAUNCHERS = ("mpiexec", "mpirun", "srun")
 
 @dataclass(frozen=True)
 class CommandModel:
-    recipe: Recipe
+    recipe: CommandRecipe
     digests: dict[str, str]
 
     @classmethod
@@ -46,7 +46,7 @@ class CommandModel:
         digests |= {f"template {template.name}": digest(template.text) for template in templates.values()}
         digests["frequency.unit"] = digest(study.band.unit)  # The program is told frequencies in it.
         links = command.folders | {name if is_inside(name) else path.name: path for name, path, _ in depends.entries}
-        recipe = Recipe(
+        recipe = CommandRecipe(
             command,
             tuple(templates.values()),
             {name: path for name, path in links.items() if name not in made},
@@ -69,7 +69,7 @@ class CommandModel:
         return CommandSolver(self.recipe)
 
 
-def _reply(study: Study, spec: CommandSpec) -> Reply:
+def _reply(study: Study, spec: CommandSpec) -> ReplyFormat:
     name, traits = os.path.normpath(spec.reply), spec.traits()
     if is_touchstone(name):
         if not study.band.oscillatory:
@@ -82,7 +82,7 @@ def _reply(study: Study, spec: CommandSpec) -> Reply:
     if name == REQUEST_FILE:
         raise study.error("model.reply", f"{name} is the name of the request. Choose another")
     stated = tuple(key for key in ("network", "impedance") if getattr(spec, key))
-    return Reply(name, study.band, spec.batch > 1, traits, stated)
+    return ReplyFormat(name, study.band, spec.batch > 1, traits, stated)
 
 
 def _templates(study: Study, spec: CommandSpec) -> dict[Path, Template]:

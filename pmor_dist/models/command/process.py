@@ -19,7 +19,7 @@ LAST_LINES = 30
 LAST_BYTES = 4000
 
 
-class Supervisor:
+class ProgramSupervisor:
     """A private temporary folder, and the process (processes/supervisor.py) that runs programs in it and removes it."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:

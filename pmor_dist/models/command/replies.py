@@ -25,7 +25,7 @@ Answer = tuple[Array, Array | None]
 
 
 @dataclass(frozen=True)
-class Reply:
+class ReplyFormat:
     """How to read the file `name`. In a `batched` one the first axis of each array runs over the frequencies.
 
     `convert` lists the keys, of "network" and "impedance", that the study sets, and to which Touchstone is converted.

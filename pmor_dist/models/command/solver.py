@@ -14,8 +14,8 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
-from pmor_dist.models.command.process import Supervisor
-from pmor_dist.models.command.replies import Reply
+from pmor_dist.models.command.process import ProgramSupervisor
+from pmor_dist.models.command.replies import ReplyFormat
 from pmor_dist.models.command.templates import Template, field_values
 from pmor_dist.models.command.words import Command
 from pmor_dist.models.fingerprint import Files
@@ -34,14 +34,14 @@ _MISSING_FILE = re.compile(r"no such file|not (found|find|open)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Recipe:
+class CommandRecipe:
     """`links` are put in each scratch folder. `off_axis` says whether the program can solve at any complex s."""
 
     command: Command
     templates: tuple[Template, ...]
     links: dict[str, Path]
     files: Files
-    reply: Reply
+    reply: ReplyFormat
     launch: Launch
     batch: int
     off_axis: bool
@@ -49,9 +49,9 @@ class Recipe:
 
 
 class CommandSolver:
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: CommandRecipe) -> None:
         self.recipe = recipe
-        self._supervisor: Supervisor | None = None
+        self._supervisor: ProgramSupervisor | None = None
         self._verified: list[tuple[int, int] | None] | None = None
         self._lossless: tuple[dict[str, float], Array] | None = None
         self._lock = threading.Lock()
@@ -81,7 +81,7 @@ class CommandSolver:
         self._verify_files()
         if self._supervisor is None or not self._supervisor.alive:
             self.close()
-            self._supervisor = Supervisor(recipe.launch.environment())
+            self._supervisor = ProgramSupervisor(recipe.launch.environment())
         supervisor, timeout = self._supervisor, recipe.launch.timeout
         with supervisor.scratch() as folder:
             words = [*recipe.launch.words(), *self._prepare(folder, points, parameters)]

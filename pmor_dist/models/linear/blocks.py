@@ -16,7 +16,7 @@ from pmor_dist.models.linear.supernodes import Stack
 
 
 @dataclass(frozen=True)
-class _Step:
+class _EliminationStep:
     """A stack's panels, as views of the storage, and where the entries of its L·D⁻¹·U go there.
 
     `diagonal` is (count, k, k); `below` and `beside`, which is transposed, are (count, r, k).
@@ -30,7 +30,7 @@ class _Step:
     targets: Array
 
 
-class Blocks(Direct):
+class SupernodalSolver(Direct):
     def __init__(self, family: Family, stacks: list[Stack]) -> None:
         super().__init__(family)
         layout = _Layout(stacks, family.size, family.symmetric)
@@ -43,7 +43,7 @@ class Blocks(Direct):
             height = k + borders.shape[1]
             panels = self.storage[:, start : start + count * height * k].reshape(-1, count, height, k)
             places = layout.places(borders[:, :, None], borders[:, None, :])
-            self.steps.append(_Step(stack, panels[0, :, :k], panels[0, :, k:], panels[-1, :, k:], *places))
+            self.steps.append(_EliminationStep(stack, panels[0, :, :k], panels[0, :, k:], panels[-1, :, k:], *places))
 
     def factorise(self, values: Array) -> Inverse:
         entries = self.storage.ravel()

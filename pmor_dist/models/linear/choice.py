@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from pmor_dist.models.linear.blocks import Blocks
+from pmor_dist.models.linear.blocks import SupernodalSolver
 from pmor_dist.models.linear.direct import Banded, Dense, Direct, Klu, SuperLu
 from pmor_dist.models.linear.family import Family
 from pmor_dist.models.linear.supernodes import stacks_of
@@ -43,7 +43,7 @@ def _blocks(family: Family) -> Direct:
     updates = sum(stack.borders.size * stack.borders.shape[1] for stack in stacks)
     if not FEWEST_UPDATES * family.size <= updates <= MOST_UPDATES:
         raise np.linalg.LinAlgError
-    blocks, right = Blocks(family, stacks), np.cos(np.arange(family.size))[:, None]
+    blocks, right = SupernodalSolver(family, stacks), np.cos(np.arange(family.size))[:, None]
     with np.errstate(all="ignore"):
         solution = blocks.factorise(reference.data)(right)
     if not np.abs(reference @ solution - right).max() <= 1e-10 * np.abs(solution).max():

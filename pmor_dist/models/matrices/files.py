@@ -34,7 +34,7 @@ class _Contents(Protocol):
 
 
 @dataclass(frozen=True)
-class Saved:
+class MatrixInFile:
     """A matrix in a file. Without a selector it is the only one there, or the one named as in the study."""
 
     path: Path
@@ -52,7 +52,7 @@ class MatrixFiles(ExitStack):
         with _blamed(str(path)):
             return self._contents(path).names
 
-    def matrix(self, saved: Saved, name: str) -> sparse.csc_array:
+    def matrix(self, saved: MatrixInFile, name: str) -> sparse.csc_array:
         names, selector = self.names(saved.path), saved.selector
         if names and not selector:
             if name not in names and len(names) > 1:

@@ -11,15 +11,15 @@ from pmor_dist.errors import InputError
 from pmor_dist.models.fingerprint import declared, digest
 from pmor_dist.models.linear import mumps
 from pmor_dist.models.matrices.canonical import matrix_digest
-from pmor_dist.models.matrices.files import MatrixFiles, Saved
-from pmor_dist.models.matrices.recipe import BuiltIn, Recipe, example_matrices, read_matrix
+from pmor_dist.models.matrices.files import MatrixFiles, MatrixInFile
+from pmor_dist.models.matrices.recipe import BuiltIn, MatricesRecipe, example_matrices, read_matrix
 from pmor_dist.models.matrices.solver import MatricesSolver, open_direct, open_mumps
 from pmor_dist.models.matrices.system import System
-from pmor_dist.models.processes.group import Group
+from pmor_dist.models.processes.group import ProcessGroup
 from pmor_dist.models.processes.launch import Launch
 from pmor_dist.models.protocol import Solver
 from pmor_dist.study import MatricesSpec, Study
-from pmor_dist.study.expression import IDENTITY, Term, canonical, parse
+from pmor_dist.study.expression import IDENTITY, AffineTerm, canonical, parse
 from pmor_dist.study.model import STATE
 from pmor_dist.surrogate.record import Traits
 
@@ -33,7 +33,7 @@ _REFERENCE_COORDINATE = 0.0137
 class MatricesModel:
     """With a `launch`, the solves run in child processes: for MUMPS, or so that a timeout can end them."""
 
-    recipe: Recipe
+    recipe: MatricesRecipe
     digests: dict[str, str]
     facts: Traits
     launch: Launch | None
@@ -68,10 +68,13 @@ class MatricesModel:
         sketched = not traits.real or system.has_real_state(band, box)
         # An array is replaced by its canonical copy, which the caller cannot change.
         sources = {
-            name: available[name] if isinstance(available[name], Saved | BuiltIn) else matrices[name] for name in used
+            name: available[name] if isinstance(available[name], MatrixInFile | BuiltIn) else matrices[name]
+            for name in used
         }
         keep_states = study.training.keep_states
-        recipe = Recipe(expressions, sources, matrix_digests, depends, reference, whole_state, sketched, keep_states)
+        recipe = MatricesRecipe(
+            expressions, sources, matrix_digests, depends, reference, whole_state, sketched, keep_states
+        )
         return cls(recipe, digests, traits, _launch(study, system, reference))
 
     def fingerprint(self) -> dict[str, str]:
@@ -83,7 +86,7 @@ class MatricesModel:
     def open(self) -> Solver:
         if self.launch is None:
             return MatricesSolver(self.recipe)
-        return Group(partial(open_mumps if self.launch.linked else open_direct, self.recipe), self.launch)
+        return ProcessGroup(partial(open_mumps if self.launch.linked else open_direct, self.recipe), self.launch)
 
 
 def _available(study: Study, spec: MatricesSpec, files: MatrixFiles) -> dict[str, Any]:
@@ -96,18 +99,18 @@ def _available(study: Study, spec: MatricesSpec, files: MatrixFiles) -> dict[str
         with study.blame("model.file"):
             if not (names := files.names(path)):
                 raise InputError(f'{path} is one matrix without a name. Name it: matrices = {{ K = "{spec.file}" }}')
-        sources |= {name: Saved(path, name) for name in names}
+        sources |= {name: MatrixInFile(path, name) for name in names}
     for name, source in spec.matrices.items():
         if isinstance(source, str):
             # A colon may also be part of the path. Path.exists would raise for a name that is too long.
             whole = ":" not in source or os.path.exists(study.folder / source)  # noqa: PTH110
             file, _, selector = (source, "", "") if whole else source.rpartition(":")
-            source = Saved(study.file(f"model.matrices.{name}", file), selector.strip())
+            source = MatrixInFile(study.file(f"model.matrices.{name}", file), selector.strip())
         sources[name] = source
     return sources
 
 
-def _expressions(study: Study, spec: MatricesSpec, available: dict[str, Any]) -> dict[str, tuple[Term, ...]]:
+def _expressions(study: Study, spec: MatricesSpec, available: dict[str, Any]) -> dict[str, tuple[AffineTerm, ...]]:
     expressions = {}
     for key in _EXPRESSIONS:
         if (text := getattr(spec, key)) is not None and (key, text) != ("output", STATE):

@@ -10,9 +10,9 @@ from pmor_dist.errors import InputError
 from pmor_dist.examples import EXAMPLES
 from pmor_dist.models.fingerprint import Files, ModelChangedError, unreadable_on_worker
 from pmor_dist.models.matrices.canonical import canonical_matrix, matrix_digest
-from pmor_dist.models.matrices.files import MatrixFiles, Saved
+from pmor_dist.models.matrices.files import MatrixFiles, MatrixInFile
 from pmor_dist.models.matrices.system import System
-from pmor_dist.study.expression import Term
+from pmor_dist.study.expression import AffineTerm
 
 
 @dataclass(frozen=True)
@@ -26,17 +26,17 @@ def example_matrices(example: str) -> dict[str, Any]:
 
 
 def read_matrix(name: str, source: Any, files: MatrixFiles) -> sparse.csc_array:
-    """The canonical matrix from a `Saved`, a `BuiltIn` or an array."""
-    if isinstance(source, Saved):
+    """The canonical matrix from a `MatrixInFile`, a `BuiltIn` or an array."""
+    if isinstance(source, MatrixInFile):
         return files.matrix(source, name)
     return canonical_matrix(example_matrices(source.example)[name] if isinstance(source, BuiltIn) else source)
 
 
 @dataclass(frozen=True)
-class Recipe:
+class MatricesRecipe:
     """`sources` and `digests` go by the matrices' names. `reference` is the s and p whose factorisation is reused."""
 
-    expressions: dict[str, tuple[Term, ...]]
+    expressions: dict[str, tuple[AffineTerm, ...]]
     sources: dict[str, Any]
     digests: dict[str, str]
     depends: Files

@@ -12,7 +12,7 @@ from pmor_dist.models.linear.choice import direct_solver
 from pmor_dist.models.linear.direct import Direct
 from pmor_dist.models.linear.family import Family
 from pmor_dist.models.matrices.norm import norm_factor
-from pmor_dist.models.matrices.recipe import Recipe
+from pmor_dist.models.matrices.recipe import MatricesRecipe
 from pmor_dist.models.processes.messages import Solve
 from pmor_dist.models.protocol import Solution
 from pmor_dist.models.sketch import sketch
@@ -24,7 +24,7 @@ class MatricesSolver:
 
     batch = 1
 
-    def __init__(self, recipe: Recipe, direct: Callable[[Family], Direct] = direct_solver) -> None:
+    def __init__(self, recipe: MatricesRecipe, direct: Callable[[Family], Direct] = direct_solver) -> None:
         self.recipe = recipe
         self.system = system = recipe.system()
         try:
@@ -59,11 +59,11 @@ class MatricesSolver:
         pass
 
 
-def open_direct(recipe: Recipe, comm: None) -> Solve:
+def open_direct(recipe: MatricesRecipe, comm: None) -> Solve:
     return MatricesSolver(recipe).solution
 
 
-def open_mumps(recipe: Recipe, comm: Any) -> Solve:
+def open_mumps(recipe: MatricesRecipe, comm: Any) -> Solve:
     """Called on every rank. Only rank 0 reads the matrices; MUMPS hands the others their share."""
     instance = mumps.Instance(comm)
     if comm.rank:

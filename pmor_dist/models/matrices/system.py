@@ -16,7 +16,7 @@ from pmor_dist.models.matrices.norm import check_norm
 from pmor_dist.models.protocol import SingularError
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
-from pmor_dist.study.expression import IDENTITY, Term
+from pmor_dist.study.expression import IDENTITY, AffineTerm
 from pmor_dist.study.scalar import Number, combined
 
 
@@ -24,7 +24,7 @@ from pmor_dist.study.scalar import Number, combined
 class Sum:
     """Σ cₖ(s, p) · Aₖ. Its methods take the values of s and the parameters by name."""
 
-    terms: tuple[Term, ...]
+    terms: tuple[AffineTerm, ...]
     matrices: tuple[sparse.csc_array, ...]
 
     @property
@@ -86,7 +86,7 @@ class System:
     @classmethod
     def of(
         cls,
-        expressions: Mapping[str, tuple[Term, ...]],
+        expressions: Mapping[str, tuple[AffineTerm, ...]],
         matrices: Mapping[str, sparse.csc_array],
         *,
         whole_state: bool,
@@ -152,7 +152,7 @@ class System:
 
 
 def _fitted(
-    terms: tuple[Term, ...],
+    terms: tuple[AffineTerm, ...],
     matrices: Mapping[str, sparse.csc_array],
     rows: int | None,
     columns: int | None,

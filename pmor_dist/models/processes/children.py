@@ -26,7 +26,7 @@ _LAST_LINES = 40
 _GOODBYE_SECONDS = 1.0
 
 
-class Children:
+class ChildProcesses:
     """Whatever goes wrong is a `SolveError` with their last output, and has ended them."""
 
     def __init__(self, launch: Launch) -> None:

@@ -8,16 +8,16 @@ from typing import Any
 
 import cloudpickle
 
-from pmor_dist.models.processes.children import Children
+from pmor_dist.models.processes.children import ChildProcesses
 from pmor_dist.models.processes.launch import Launch
-from pmor_dist.models.processes.messages import Opener, Reply, Setup
+from pmor_dist.models.processes.messages import Opener, RankReply, Setup
 from pmor_dist.models.protocol import Solution
 
 # Setting up (imports, meshes, orderings) is no solve, but must not hang for ever where solves may not.
 _SETUP_TIMEOUTS, _SHORTEST_SETUP_LIMIT = 10, 120.0
 
 
-class Group:
+class ProcessGroup:
     """The processes start with the first solve, and again with the next one after they have died or hung."""
 
     batch = 1
@@ -26,7 +26,7 @@ class Group:
         self.launch = launch
         search_path = [str(Path(entry).absolute()) for entry in sys.path]
         self._setup = Setup(cloudpickle.dumps(opener), search_path, str(launch.folder))
-        self._children: Children | None = None
+        self._children: ChildProcesses | None = None
         self._lock = threading.Lock()
 
     def solve(self, points: Sequence[complex], parameters: Mapping[str, float]) -> list[Solution]:
@@ -38,7 +38,7 @@ class Group:
         timeout = self.launch.timeout
         if self._children is None or not self._children.alive:
             self.close()
-            self._children = Children(self.launch)
+            self._children = ChildProcesses(self.launch)
             limit = timeout and max(_SETUP_TIMEOUTS * timeout, _SHORTEST_SETUP_LIMIT)
             if error := self._ask(self._setup, limit, f"Setting the solver up took more than {limit or 0:g} s.").error:
                 self.close()
@@ -49,11 +49,11 @@ class Group:
         assert reply.solution
         return reply.solution
 
-    def _ask(self, request: Any, seconds: float | None, too_late: str) -> Reply:
+    def _ask(self, request: Any, seconds: float | None, too_late: str) -> RankReply:
         children = self._children
         assert children
         try:
-            reply: Reply = children.ask(request, seconds, too_late)
+            reply: RankReply = children.ask(request, seconds, too_late)
         except BaseException:  # after Ctrl-C too, or the late answer would pass for that of the next request
             children.kill()
             raise

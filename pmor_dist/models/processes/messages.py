@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from pmor_dist.errors import PmorError
-from pmor_dist.models.processes.pieces import Piece
+from pmor_dist.models.processes.pieces import RankSolution
 from pmor_dist.models.protocol import Solution
 
-Solve: TypeAlias = Callable[[complex, Mapping[str, float]], Solution | Piece | None]
+Solve: TypeAlias = Callable[[complex, Mapping[str, float]], Solution | RankSolution | None]
 """Called on every rank with s and the parameters. Rank 0 returns the solution, or every rank its piece of it."""
 
 Opener: TypeAlias = Callable[[Any], Solve]
@@ -25,7 +25,7 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Reply:
+class RankReply:
     """`broken` means that the ranks are out of step, and must be started again."""
 
     solution: Solution | None = None

@@ -13,7 +13,7 @@ from pmor_dist.models.solution import check_state_shape, to_columns, to_solution
 
 
 @dataclass(frozen=True)
-class Piece:
+class RankSolution:
     """What one rank returned: the output, on rank 0 alone, and its rows of the state, if any."""
 
     output: Array | None

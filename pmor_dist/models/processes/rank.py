@@ -16,8 +16,8 @@ from typing import Any
 
 from pmor_dist.errors import PmorError
 from pmor_dist.models.processes.launch import NO_MPI, WORLD
-from pmor_dist.models.processes.messages import Reply, Setup, Solve
-from pmor_dist.models.processes.pieces import Piece
+from pmor_dist.models.processes.messages import RankReply, Setup, Solve
+from pmor_dist.models.processes.pieces import RankSolution
 from pmor_dist.models.processes.waiting import wait_for_all
 from pmor_dist.models.protocol import Solution, SolveError
 
@@ -47,19 +47,19 @@ class Rank:
             if self.worker:
                 self.worker.send(reply)
 
-    def _reply(self, request: Any) -> Reply:
+    def _reply(self, request: Any) -> RankReply:
         """On rank 0, the reply of the whole group: a failure on any rank fails the solve."""
         answer, error = _attempt(self._answer, request)
         if self.comm:
             if not wait_for_all(self.comm, PATIENCE if error else math.inf):
                 if self.worker:
-                    return Reply(error=error, broken=True)
+                    return RankReply(error=error, broken=True)
                 print(error, file=sys.stderr, flush=True)
                 self.comm.Abort(1)
             error = next(filter(None, self.comm.allgather(error)), None)
-        if isinstance(answer, Piece) and not error:
+        if isinstance(answer, RankSolution) and not error:
             answer, error = _attempt(answer.joined, self.comm)
-        return Reply(error=error) if error else Reply(answer)
+        return RankReply(error=error) if error else RankReply(answer)
 
     def _request(self) -> Any:
         """None once the worker has no more."""
@@ -72,7 +72,7 @@ class Rank:
             request = self.comm.bcast(request)
         return request
 
-    def _answer(self, request: Any) -> Solution | Piece | None:
+    def _answer(self, request: Any) -> Solution | RankSolution | None:
         if not isinstance(request, Setup):
             return self.solve(*request)
         sys.path[:] = dict.fromkeys([*request.search_path, *sys.path])

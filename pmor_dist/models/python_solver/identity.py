@@ -32,7 +32,7 @@ _CLASS_BOOKKEEPING = {
 }
 
 
-class Identity:
+class ObjectDigest:
     """The `digest` of an object. What it takes from modules is not looked into, but those modules are listed.
 
     `own` holds the user's modules that a worker can import, `unreachable` those that it cannot, and `libraries` the

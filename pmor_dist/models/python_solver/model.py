@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from pmor_dist.models.fingerprint import declared
-from pmor_dist.models.processes.group import Group
+from pmor_dist.models.processes.group import ProcessGroup
 from pmor_dist.models.processes.launch import Launch
 from pmor_dist.models.protocol import Solver
 from pmor_dist.models.python_solver.solver import Function, PythonSolver, open_function
@@ -52,5 +52,5 @@ class PythonModel:
     def open(self) -> Solver:
         # In child processes for MPI's sake, or so that a timeout can end a solve.
         if self.launch.ranks > 1 or self.launch.brings_mpi or self.launch.timeout:
-            return Group(partial(open_function, self.function), self.launch)
+            return ProcessGroup(partial(open_function, self.function), self.launch)
         return PythonSolver(self.function, self.launch.folder)

@@ -14,7 +14,7 @@ from typing import Any, cast
 from pmor_dist.errors import InputError, PmorError
 from pmor_dist.models.fingerprint import Files
 from pmor_dist.models.processes.messages import Solve
-from pmor_dist.models.processes.pieces import Piece
+from pmor_dist.models.processes.pieces import RankSolution
 from pmor_dist.models.protocol import SingularError, Solution, SolveError
 from pmor_dist.models.python_solver.surroundings import surroundings
 from pmor_dist.models.python_solver.target import Target
@@ -62,14 +62,14 @@ def open_function(function: Function, comm: Any) -> Solve:
     failed = f"The solver failed on rank {comm.rank}" if further else "The solver failed"
     _check_signature(call, function.target.name, ranks=comm is not None)
 
-    def solve(s: complex, parameters: Mapping[str, float]) -> Solution | Piece:
+    def solve(s: complex, parameters: Mapping[str, float]) -> Solution | RankSolution:
         with _reported(failed, solving=True), _singular_warning_raised():
             answer = call(s, dict(parameters), *further)
         if isinstance(answer, tuple) and len(answer) != 2:
             raise SolveError(f"The solver returned a tuple of {len(answer)}. It must return y or the pair (y, x).")
         output, state = answer if isinstance(answer, tuple) else (answer, None)
         if further:
-            return Piece.of(output, state, comm.rank, keep_state=function.keep_states)
+            return RankSolution.of(output, state, comm.rank, keep_state=function.keep_states)
         return to_solution(output, state, keep_state=function.keep_states)
 
     return solve

@@ -48,10 +48,10 @@ class Target:
     @classmethod
     def of(cls, function: Callable[..., Any], folder: Path) -> Self:
         """A copy of the function as it is now, with the data that it uses."""
-        from pmor_dist.models.python_solver.identity import Identity
+        from pmor_dist.models.python_solver.identity import ObjectDigest
         from pmor_dist.models.python_solver.pickling import pickled
 
-        identity = Identity(function, folder)
+        identity = ObjectDigest(function, folder)
         sources = tuple(Sources.of_module(module, Path.cwd()) for module in sorted(identity.own))
         files = Files.of({name: path for each in sources for name, path in each.by_file_name().items()})
         libraries = frozenset(identity.libraries).union(*(each.libraries for each in sources))

@@ -4,8 +4,8 @@ const PALETTE = ["blue", "orange", "green", "red", "purple", "teal", "pink", "ol
 const colourOf = (entry) => PALETTE[entry % PALETTE.length];
 
 class Bode {
-  constructor(atlas, choice) {
-    Object.assign(this, { atlas, choice, view: atlas.frequency.limits, anchor: null, extents: new Map() });
+  constructor(grid, choice) {
+    Object.assign(this, { grid, choice, view: grid.frequency.limits, anchor: null, extents: new Map() });
     for (const plot of [byId("magnitude"), byId("phase")]) {
       plot.addEventListener("pointerdown", (event) => {
         this.anchor = this.shareAt(event);
@@ -15,9 +15,9 @@ class Bode {
       plot.addEventListener("pointerup", (event) => this.release(this.shareAt(event)));
       plot.addEventListener("pointercancel", () => this.release(this.anchor));
       plot.addEventListener("pointerleave", () => this.point(null));
-      plot.addEventListener("dblclick", () => this.zoom(atlas.frequency.limits));
+      plot.addEventListener("dblclick", () => this.zoom(grid.frequency.limits));
     }
-    byId("unzoom").addEventListener("click", () => this.zoom(atlas.frequency.limits));
+    byId("unzoom").addEventListener("click", () => this.zoom(grid.frequency.limits));
   }
 
   shareAt(event) {
@@ -25,7 +25,7 @@ class Bode {
   }
 
   release(share) {
-    const [anchor, scale] = [this.anchor ?? share, scaleOf(this.atlas.frequency, this.view)];
+    const [anchor, scale] = [this.anchor ?? share, scaleOf(this.grid.frequency, this.view)];
     const [low, high] = [Math.min(anchor, share), Math.max(anchor, share)].map(scale.value);
     this.anchor = null;
     if (Math.abs(share - anchor) > 0.01 && high - low > 1e-8 * Math.abs(high)) this.zoom([low, high]);
@@ -34,17 +34,17 @@ class Bode {
   zoom(view) {
     this.view = view;
     this.extents.clear();
-    byId("unzoom").hidden = view === this.atlas.frequency.limits;
+    byId("unzoom").hidden = view === this.grid.frequency.limits;
     this.draw();
   }
 
-  // The range in dB of an entry over stops from all over the box, so that the axis holds still while sliders move.
+  // The range in dB of an entry over points from all over the box, so that the axis holds still while sliders move.
   extent(entry) {
     if (!this.extents.has(entry)) {
-      const sheets = [...this.atlas.sheets.values()];
+      const expansions = [...this.grid.expansions.values()];
       const ends = range(24).flatMap((k) => {
-        const sheet = sheets[Math.round((k * (sheets.length - 1)) / 23)];
-        const { decibels } = this.atlas.curve(sheet, entry, this.atlas.frequencies(sheet, this.view, 200));
+        const expansion = expansions[Math.round((k * (expansions.length - 1)) / 23)];
+        const { decibels } = this.grid.curve(expansion, entry, this.grid.frequencies(expansion, this.view, 200));
         return [quantile(decibels, 0.005), quantile(decibels, 1)];
       });
       this.extents.set(entry, ends);
@@ -53,23 +53,24 @@ class Bode {
   }
 
   draw() {
-    const { atlas, choice } = this;
+    const { grid, choice } = this;
     const [magnitudes, phases, levels] = [[], [], []];
-    const [middle, current] = [atlas.sheet(choice.middle), atlas.sheet(choice.steps)];
-    for (const sheet of new Set([middle, current])) {
-      const x = atlas.frequencies(sheet, this.view, 900);
+    const [middle, current] = [grid.expansion(choice.middle), grid.expansion(choice.steps)];
+    for (const expansion of new Set([middle, current])) {
+      const x = grid.frequencies(expansion, this.view, 900);
       for (const entry of choice.entries) {
-        const { decibels, degrees } = atlas.curve(sheet, entry, x);
-        const series = { label: atlas.entries[entry], mark: "line", colour: colourOf(entry), faint: sheet !== current, x };
+        const { decibels, degrees } = grid.curve(expansion, entry, x);
+        const faint = expansion !== current;
+        const series = { label: grid.entries[entry], mark: "line", colour: colourOf(entry), faint, x };
         magnitudes.push({ ...series, y: decibels });
-        if (sheet === current) phases.push({ ...series, y: unwrapped(degrees) });
+        if (expansion === current) phases.push({ ...series, y: unwrapped(degrees) });
         levels.push(this.extent(entry), [quantile(decibels, 0.005), quantile(decibels, 1)]);
       }
     }
     const [low, high] = limitsOf({}, levels);
     const step = high - low > 30 ? 10 : 10 ** Math.floor(Math.log10((high - low) / 3));
     const limits = [Math.floor(Math.max(low, high - 240) / step) * step, Math.ceil(high / step) * step];
-    const x = { ...atlas.frequency, limits: this.view };
+    const x = { ...grid.frequency, limits: this.view };
     const [first, last] = limitsOf({}, phases.map((series) => series.y));
     const turns = [Math.floor(first / 90) * 90, Math.floor(last / 90 + 1) * 90];
     const magnitude = { title: "Magnitude", x: { ...x, label: "" }, y: { label: "magnitude [dB]", limits }, series: magnitudes };
@@ -83,7 +84,7 @@ class Bode {
   }
 
   point(share) {
-    const { atlas, choice } = this;
+    const { grid, choice } = this;
     this.frames.forEach(({ width, depth }, k) => {
       const outline = `M${(this.anchor ?? share) * width} -1H${share * width}v${depth + 2}H${(this.anchor ?? share) * width}z`;
       this.cursors[k].setAttribute("d", share === null ? "" : outline);
@@ -93,14 +94,14 @@ class Bode {
       byId("readout").replaceChildren(`Point to read values; drag to zoom.${ghost}`);
       return;
     }
-    const f = scaleOf(atlas.frequency, this.view).value(share);
+    const f = scaleOf(grid.frequency, this.view).value(share);
     const digits = clamp(Math.ceil(4 + Math.log10(Math.abs(f) / (this.view[1] - this.view[0]))), 5, 14);
     const values = choice.entries.map((entry) => {
-      const { decibels, degrees } = atlas.curve(atlas.sheet(choice.steps), entry, [f]);
-      const words = `${atlas.entries[entry]}: ${decibels[0].toFixed(2)} dB, ${degrees[0].toFixed(1)}°`;
+      const { decibels, degrees } = grid.curve(grid.expansion(choice.steps), entry, [f]);
+      const words = `${grid.entries[entry]}: ${decibels[0].toFixed(2)} dB, ${degrees[0].toFixed(1)}°`;
       return html("span", { style: `color: var(--${colourOf(entry)})` }, words);
     });
-    byId("readout").replaceChildren(html("b", {}, `${formatted(f, digits)} ${atlas.unit}`), ...values);
+    byId("readout").replaceChildren(html("b", {}, `${formatted(f, digits)} ${grid.unit}`), ...values);
   }
 }
 

@@ -1,23 +1,23 @@
 // The reader's choices, and the controls that make them.
 
 class Choice {
-  constructor(atlas) {
-    this.stops = atlas.stops;
-    this.middle = atlas.parameters.map(() => atlas.stops.steps / 2);
+  constructor(grid) {
+    this.points = grid.points;
+    this.middle = grid.parameters.map(() => grid.points.steps / 2);
     this.reset();
-    this.startLively(atlas);
+    this.startWithLargestChange(grid);
   }
 
   // The map opens on an entry that has contrast, along the parameter that changes it most.
-  startLively(atlas) {
-    const frequencies = range(200).map((k) => atlas.band.value((k + 0.5) / 200));
-    const levels = (entry, steps) => atlas.curve(atlas.sheet(steps), entry, frequencies).decibels;
-    const shown = range(Math.min(atlas.entries.length, 4));
+  startWithLargestChange(grid) {
+    const frequencies = range(200).map((k) => grid.band.value((k + 0.5) / 200));
+    const levels = (entry, steps) => grid.curve(grid.expansion(steps), entry, frequencies).decibels;
+    const shown = range(Math.min(grid.entries.length, 4));
     const contrasts = shown.map((entry) => levels(entry, this.middle)).map((y) => quantile(y, 1) - quantile(y, 0.1) || 0);
     const entry = contrasts.findIndex((contrast) => contrast >= Math.max(...contrasts) / 4);
     this.entries = [...shown.filter((other) => other !== entry).reverse(), entry]; // the last is drawn on top
     const changes = this.middle.map((_, axis) => {
-      const [low, high] = [0, this.stops.steps].map((step) => levels(entry, this.alone(axis, step)));
+      const [low, high] = [0, this.points.steps].map((step) => levels(entry, this.alone(axis, step)));
       return low.reduce((sum, level, i) => sum + (Math.abs(level - high[i]) || 0), 0);
     });
     this.axis = changes.indexOf(Math.max(...changes));
@@ -36,7 +36,7 @@ class Choice {
 
   // Goes to the nearest point that the page holds.
   move(axis, step) {
-    const { stride, together } = this.stops;
+    const { stride, together } = this.points;
     this.wished[axis] = step;
     this.moved = [...this.moved.filter((other) => other !== axis), axis];
     this.moved = this.moved.filter((other) => this.wished[other] !== this.middle[other]).slice(-together);
@@ -44,9 +44,9 @@ class Choice {
     this.steps = this.middle.map((middle, k) => (this.moved.includes(k) ? unit * Math.round(this.wished[k] / unit) : middle));
   }
 
-  // The distance between this slider's stops, given where the others are.
+  // The distance between this slider's positions, given where the others are.
   strideOf(axis) {
-    return this.stops.together > 1 && this.moved.some((other) => other !== axis) ? this.stops.stride : 1;
+    return this.points.together > 1 && this.moved.some((other) => other !== axis) ? this.points.stride : 1;
   }
 
   toggle(entry) {
@@ -56,17 +56,17 @@ class Choice {
 }
 
 class Explorer {
-  constructor(atlas, along) {
-    const choice = new Choice(atlas);
-    Object.assign(this, { atlas, along, choice, bode: new Bode(atlas, choice) });
-    this.map = along.length ? new ResponseMap(atlas, choice) : null;
-    this.sliders = atlas.parameters.map((parameter, axis) => this.slider(parameter, axis));
-    this.buttons = atlas.entries.map((label, entry) => this.button(label, entry));
+  constructor(grid, along) {
+    const choice = new Choice(grid);
+    Object.assign(this, { grid, along, choice, bode: new Bode(grid, choice) });
+    this.map = along.length ? new ResponseMap(grid, choice) : null;
+    this.sliders = grid.parameters.map((parameter, axis) => this.slider(parameter, axis));
+    this.buttons = grid.entries.map((label, entry) => this.button(label, entry));
     byId("reset").addEventListener("click", () => {
       choice.reset();
       this.drawPoint();
     });
-    byId("along").append(...atlas.parameters.map((parameter) => html("option", {}, parameter.label)));
+    byId("along").append(...grid.parameters.map((parameter) => html("option", {}, parameter.label)));
     byId("along").selectedIndex = choice.axis;
     byId("along").addEventListener("change", (event) => {
       choice.axis = event.target.selectedIndex;
@@ -79,7 +79,7 @@ class Explorer {
   }
 
   slider(parameter, axis) {
-    const input = html("input", { type: "range", min: 0, max: this.atlas.stops.steps, autocomplete: "off" });
+    const input = html("input", { type: "range", min: 0, max: this.grid.points.steps, autocomplete: "off" });
     const output = html("output");
     const label = byId("sliders").appendChild(html("label", {}, html("span", {}, parameter.label), output, input));
     input.id = label.htmlFor = `slider-${axis}`;
@@ -116,9 +116,9 @@ class Explorer {
   }
 
   drawPoint() {
-    const { atlas, choice } = this;
+    const { grid, choice } = this;
     this.sliders.forEach(({ input, output, label }, axis) => {
-      const { values } = atlas.parameters[axis];
+      const { values } = grid.parameters[axis];
       const value = values[choice.steps[axis]];
       input.step = choice.strideOf(axis);
       input.value = choice.steps[axis];
@@ -140,7 +140,7 @@ function showCharts(charts) {
 
 function start() {
   const data = JSON.parse(byId("data").textContent);
-  const explorer = data.atlas && new Explorer(new Atlas(data.atlas), data.along);
+  const explorer = data.grid && new Explorer(new ResponseGrid(data.grid), data.along);
   // Cards share their rows, so all must be there before any is measured.
   for (const id of Object.keys({ ...data.charts, ...data.along[0] })) byId(id).hidden = false;
   let width = 0;

@@ -10,20 +10,20 @@ function shade(share) {
 }
 
 class ResponseMap {
-  constructor(atlas, choice) {
-    Object.assign(this, { atlas, choice });
+  constructor(grid, choice) {
+    Object.assign(this, { grid, choice });
   }
 
-  // A row for each stop. A cell shows its highest value, so that no peak falls between two.
+  // A row for each grid point. A cell shows its highest value, so that no peak falls between two.
   picture(axis, entry) {
-    const { atlas, choice } = this;
-    const rows = atlas.stops.steps + 1;
+    const { grid, choice } = this;
+    const rows = grid.points.steps + 1;
     const levels = new Float64Array(rows * COLUMNS).fill(-Infinity);
     for (let step = 0; step < rows; step++) {
-      const sheet = atlas.sheet(choice.alone(axis, step));
-      const frequencies = atlas.frequencies(sheet, atlas.frequency.limits, COLUMNS + 1);
-      atlas.curve(sheet, entry, frequencies).decibels.forEach((level, i) => {
-        const column = clamp(Math.floor(atlas.band.share(frequencies[i]) * COLUMNS), 0, COLUMNS - 1);
+      const expansion = grid.expansion(choice.alone(axis, step));
+      const frequencies = grid.frequencies(expansion, grid.frequency.limits, COLUMNS + 1);
+      grid.curve(expansion, entry, frequencies).decibels.forEach((level, i) => {
+        const column = clamp(Math.floor(grid.band.share(frequencies[i]) * COLUMNS), 0, COLUMNS - 1);
         const cell = (rows - 1 - step) * COLUMNS + column;
         levels[cell] = Math.max(levels[cell], level);
       });
@@ -37,15 +37,15 @@ class ResponseMap {
   }
 
   draw(onPick) {
-    const { atlas, choice } = this;
-    const [axis, entry, steps] = [choice.axis, choice.entries.at(-1), atlas.stops.steps];
+    const { grid, choice } = this;
+    const [axis, entry, steps] = [choice.axis, choice.entries.at(-1), grid.points.steps];
     const { low, high, href } = this.picture(axis, entry);
     const ramp = html("i", { class: "ramp", style: `background: linear-gradient(90deg, ${RAMP.map((c) => `rgb(${c})`)})` });
     const chart = {
-      title: `Map of the response: ${atlas.entries[entry]}`,
+      title: `Map of the response: ${grid.entries[entry]}`,
       caption: "It shows the entry that was chosen last. Click to set the sliders.",
-      x: atlas.frequency,
-      y: atlas.parameters[axis],
+      x: grid.frequency,
+      y: grid.parameters[axis],
       series: [],
     };
     const legend = [html("span", {}, `${formatted(low, 3)} dB`, ramp, `${formatted(high, 3)} dB`)];
@@ -61,7 +61,7 @@ class ResponseMap {
   // The line shows the Bode plot's point, if that lies on the map.
   mark() {
     const { axis, steps, moved } = this.choice;
-    const y = this.frame.y(this.atlas.parameters[axis].values[steps[axis]]);
+    const y = this.frame.y(this.grid.parameters[axis].values[steps[axis]]);
     this.line.setAttribute("d", moved.every((other) => other === axis) ? `M0 ${y}H${this.frame.width}` : "");
   }
 }

@@ -141,9 +141,9 @@ class Journal:
     def finish(self, outcome: Sample | Readings) -> Sample | Readings:
         """Store the outcome, and return it as it will be read back."""
         self._attributes.pop("attempt", None)
-        standing = read_attributes(self._folder)
-        if rival := self._outcome_in(standing):
-            self._attributes["outcome"] = standing["outcome"]
+        on_disk = read_attributes(self._folder)
+        if rival := self._outcome_in(on_disk):
+            self._attributes["outcome"] = on_disk["outcome"]
             return rival
         packed = pack(outcome)
         if len(packed.values) <= _INLINE_VALUES and np.isfinite(packed.values).all():

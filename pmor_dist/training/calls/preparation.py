@@ -14,7 +14,7 @@ from pmor_dist.models.build import build_model
 from pmor_dist.models.protocol import Model
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.store.files.nodes import Json
-from pmor_dist.store.run import Identity, has_changed
+from pmor_dist.store.run import ModelIdentity, has_changed
 from pmor_dist.study import Study, load_study
 from pmor_dist.surrogate.record import Traits
 
@@ -25,7 +25,7 @@ class Prepared:
 
     study: Study
     run: Path
-    identity: Identity
+    identity: ModelIdentity
     traits: Traits
     model: Model | None
     designs: Sequence[tuple[Point, Readings]] = ()
@@ -65,10 +65,10 @@ def read_model(study: Study, run: Path) -> Prepared:
         if method_named(name := study.training.method).fit_designs is None:
             raise study.error("training.method", f"the {name} method chooses its own solves, so it needs a solver")
         designs = read_designs(study)
-        identity = Identity(study.box.names, designs.fingerprint)
+        identity = ModelIdentity(study.box.names, designs.fingerprint)
         return Prepared(study, run, identity, designs.traits, None, designs.sweeps)
     model = build_model(study)
-    return Prepared(study, run, Identity(study.box.names, model.fingerprint()), model.traits(), model)
+    return Prepared(study, run, ModelIdentity(study.box.names, model.fingerprint()), model.traits(), model)
 
 
 def prepare(study: Study, run: str | os.PathLike[str] | None = None, *, same_model: bool = False) -> Prepared:

@@ -12,10 +12,10 @@ from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.lock import Lock
 from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.status import blank_status, plain
-from pmor_dist.store.surrogates import Saved, read_surrogate, write_surrogate
+from pmor_dist.store.surrogates import SavedSurrogate, read_surrogate, write_surrogate
 from pmor_dist.training.calls.failures import listed_failures
 from pmor_dist.training.calls.preparation import Prepared
-from pmor_dist.training.dispatch.planner import Standing
+from pmor_dist.training.dispatch.planner import PlannerState
 from pmor_dist.training.dispatch.runner import Runner
 
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -54,12 +54,12 @@ class Recorder:
     def look(self, runner: Runner) -> None:
         self._lock.check()
         self.note_failures(runner.failures)
-        if runner.standing.verdict or time.monotonic() > self._next_save:
+        if runner.state.verdict or time.monotonic() > self._next_save:
             start = time.monotonic()
-            self.save(runner.standing)
+            self.save(runner.state)
             self._next_save = start + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - start))
         reason = "going through the stored solves" if runner.is_replaying else "training"
-        if runner.standing.verdict and runner.busy[0]:
+        if runner.state.verdict and runner.busy[0]:
             reason = "waiting for the solves under way"
         busy, workers = runner.busy
         self.update(reason=reason, busy_workers=busy, workers=workers)
@@ -76,12 +76,12 @@ class Recorder:
         seconds = {"wall": round(time.monotonic() - self._start, 3), "solver": round(ledger.seconds, 6)}
         self._lock.status = self._lock.status | fields | counts | {"seconds": seconds}
 
-    def save(self, standing: Standing) -> None:
-        """Save the standing's surrogate, unless the run holds it already, or a better one."""
-        result, verdict = standing.result, standing.verdict
+    def save(self, state: PlannerState) -> None:
+        """Save the state's surrogate, unless the run holds it already, or a better one."""
+        result, verdict = state.result, state.verdict
         if verdict and verdict.state == "failed":
             verdict = None
-        if result is None or not (verdict or self._improves(result, standing.settled)):
+        if result is None or not (verdict or self._improves(result, state.settled)):
             return
         is_saved = self._offered is not None and self._offered[0] is result and self._offered[1] == verdict
         if is_saved and not (verdict and self._origin["jobs"] != self._ledger.finished):
@@ -92,12 +92,12 @@ class Recorder:
         origin = {
             "settings": self._settings,
             "max_solves": self._max_solves,
-            "settled": standing.settled,
+            "settled": state.settled,
             "jobs": self._ledger.finished,
             "verdict": verdict and {"state": verdict.state, "reason": verdict.reason},
             **{name: self._lock.status[name] for name in ("failed_samples", "failures")},
         }
-        write_surrogate(self._prepared.run, Saved(surrogate, summary, origin))
+        write_surrogate(self._prepared.run, SavedSurrogate(surrogate, summary, origin))
         self._summary, self._origin, self._offered = summary, origin, (result, verdict)
 
     def _is_own(self) -> bool:

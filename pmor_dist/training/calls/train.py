@@ -26,11 +26,11 @@ from pmor_dist.training.calls.failures import failure_message
 from pmor_dist.training.calls.preparation import Prepared, as_study, check_cluster, prepare
 from pmor_dist.training.calls.progress import progress
 from pmor_dist.training.calls.recorder import Recorder, first_status
-from pmor_dist.training.dispatch.planner import Standing
+from pmor_dist.training.dispatch.planner import PlannerState
 from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
 from pmor_dist.training.tasks.cancellation import CancellationToken
-from pmor_dist.training.tasks.task import Setting
+from pmor_dist.training.tasks.task import TaskContext
 from pmor_dist.training.threads import one_thread
 
 if TYPE_CHECKING:
@@ -131,14 +131,17 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
     if prepared.model is None:
         return _fit_designs(prepared, recorder, signals)
     # Another release may choose other jobs, so it inherits this one's solves as it would after new settings.
-    heritage = warm_start_for(ledger, prepared.settings | {"release": importlib.metadata.version("pmor_dist")})
-    permit, is_local = CancellationToken.issue(lock.folder), study.cluster.kind == "local" and options.client is None
+    warm_start = warm_start_for(ledger, prepared.settings | {"release": importlib.metadata.version("pmor_dist")})
+    cancellation, is_local = (
+        CancellationToken.issue(lock.folder),
+        study.cluster.kind == "local" and options.client is None,
+    )
     assignment = Assignment(
-        lambda: method_named(study.training.method).start(prepared.goal(heritage.sampled)),
+        lambda: method_named(study.training.method).start(prepared.goal(warm_start.sampled)),
         prepared.model,
-        Setting(run, log_folder(run), study.band, study.box, study.model.retries, permit, is_local),
+        TaskContext(run, log_folder(run), study.band, study.box, study.model.retries, cancellation, is_local),
         lambda: open_cluster(study, run, options.workers, options.client),
-        heritage,
+        warm_start,
         study.training.max_solves,
         retry,
         study.cluster.speculate,
@@ -149,7 +152,7 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
     finally:
         recorder.note_failures(runner.failures)
         lock.check()
-        recorder.save(runner.standing)
+        recorder.save(runner.state)
 
 
 def _fit_designs(prepared: Prepared, recorder: Recorder, signals: Signals) -> Verdict:
@@ -158,7 +161,7 @@ def _fit_designs(prepared: Prepared, recorder: Recorder, signals: Signals) -> Ve
     with one_thread(), signals.at_once():
         result, verdict = fit_designs(prepared.goal(), prepared.designs)
     recorder.note_failures({})
-    recorder.save(Standing(result=result, verdict=verdict))
+    recorder.save(PlannerState(result=result, verdict=verdict))
     return verdict
 
 

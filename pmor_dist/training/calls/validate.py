@@ -26,7 +26,7 @@ from pmor_dist.training.calls.progress import progress
 from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
 from pmor_dist.training.tasks.cancellation import CancellationToken
-from pmor_dist.training.tasks.task import Setting
+from pmor_dist.training.tasks.task import TaskContext
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -90,13 +90,16 @@ def measure(request: Request, signals: Signals, show: Callable[[Json], None]) ->
         ledger = Ledger(run / VALIDATION)
     tolerance = surrogate.summary["tolerance"] or study.training.tolerance
     validation = Validation(surrogate, int(request.points), tolerance)
-    permit, is_local = CancellationToken.issue(ledger.home), study.cluster.kind == "local" and request.client is None
+    cancellation, is_local = (
+        CancellationToken.issue(ledger.home),
+        study.cluster.kind == "local" and request.client is None,
+    )
     band, box = surrogate.band, surrogate.box
-    setting = Setting(ledger.home, log_folder(run), band, box, study.model.retries, permit, is_local)
+    context = TaskContext(ledger.home, log_folder(run), band, box, study.model.retries, cancellation, is_local)
     assignment = Assignment(
         lambda: validation,
         model,
-        setting,
+        context,
         lambda: open_cluster(study, run, request.workers, request.client),
         WarmStart(),
         retry_failed=True,

@@ -15,8 +15,8 @@ from pmor_dist.training.tasks.task import Task
 
 
 class Backlog:
-    def __init__(self, ledger: Ledger, heritage: WarmStart) -> None:
-        self._ledger, self._warm_start = ledger, heritage
+    def __init__(self, ledger: Ledger, warm_start: WarmStart) -> None:
+        self._ledger, self._warm_start = ledger, warm_start
         self._order: defaultdict[Point, list[str]] = defaultdict(list)
         self._ended: set[str] = set()
         self._ready: deque[Job] = deque()

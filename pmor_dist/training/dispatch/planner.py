@@ -22,7 +22,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Standing:
+class PlannerState:
     """Where the coordinator stands after it was `told` so many outcomes, of which so many have `settled`."""
 
     told: int = -1
@@ -31,7 +31,7 @@ class Standing:
     verdict: Verdict | None = None
 
 
-class _Overheard:
+class _RecordingMethod:
     """A method whose new jobs are noted. The coordinator hands out a job only once, perhaps before it has a place."""
 
     def __init__(self, method: Method) -> None:
@@ -51,10 +51,13 @@ class _Overheard:
 
 
 class Planner:
-    """It posts plans and standings until one has a verdict, or else the exception that ended it."""
+    """It posts plans and states until one has a verdict, or else the exception that ended it."""
 
     def __init__(
-        self, method: Callable[[], Method], max_solves: int | None, post: Callable[[Plan | Standing | Exception], None]
+        self,
+        method: Callable[[], Method],
+        max_solves: int | None,
+        post: Callable[[Plan | PlannerState | Exception], None],
     ) -> None:
         self.told = 0
         self._post = post
@@ -86,12 +89,12 @@ class Planner:
     def _run(self, method: Callable[[], Method], max_solves: int | None) -> None:
         try:
             with one_thread():
-                overheard = _Overheard(method())
-                self._coordinate(Coordinator(overheard, max_solves), overheard)
+                recording = _RecordingMethod(method())
+                self._coordinate(Coordinator(recording, max_solves), recording)
         except Exception as error:
             self._post(error)
 
-    def _coordinate(self, coordinator: Coordinator, method: _Overheard) -> None:
+    def _coordinate(self, coordinator: Coordinator, method: _RecordingMethod) -> None:
         told = 0
         while not self._stopping:
             if method.joined or self._inbox.empty():
@@ -101,7 +104,7 @@ class Planner:
                 if joined or needed or likely:
                     self._idle_workers = 0
                     self._post(Plan(joined, needed, likely))
-            self._post(Standing(told, len(coordinator.settled), coordinator.result, coordinator.verdict))
+            self._post(PlannerState(told, len(coordinator.settled), coordinator.result, coordinator.verdict))
             if coordinator.verdict:
                 return
             if message := self._inbox.get():
@@ -109,4 +112,4 @@ class Planner:
                 told += 1
         if coordinator.settled:
             result = coordinator.result or method.finish(coordinator.settled)
-            self._post(Standing(told, len(coordinator.settled), result))
+            self._post(PlannerState(told, len(coordinator.settled), result))

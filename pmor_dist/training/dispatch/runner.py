@@ -20,9 +20,9 @@ from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.warm_start import WarmStart
 from pmor_dist.training.dispatch.backlog import Backlog
 from pmor_dist.training.dispatch.gate import ShapeGate
-from pmor_dist.training.dispatch.planner import Plan, Planner, Standing
+from pmor_dist.training.dispatch.planner import Plan, Planner, PlannerState
 from pmor_dist.training.dispatch.signals import Signals
-from pmor_dist.training.tasks.task import Setting, stored_outcome
+from pmor_dist.training.tasks.task import TaskContext, stored_outcome
 
 if TYPE_CHECKING:
     from pmor_dist.training.dispatch.workers import Returned, Workers
@@ -44,24 +44,24 @@ class Assignment:
 
     method: Callable[[], Method]
     model: Model
-    setting: Setting
+    context: TaskContext
     cluster: Callable[[], AbstractContextManager[Cluster]]
-    heritage: WarmStart
+    warm_start: WarmStart
     max_solves: int | None = None
     retry_failed: bool = False
     speculate: bool = False
 
 
 class Runner:
-    """After `run`, however it ended, `standing` holds the best result and the ledger is up to date."""
+    """After `run`, however it ended, `state` holds the best result and the ledger is up to date."""
 
     def __init__(self, assignment: Assignment, ledger: Ledger, signals: Signals, observer: Observer) -> None:
-        self.standing = Standing()
+        self.state = PlannerState()
         self.failures: dict[Point, str] = {}
         self.busy = (0, 0)
         self._assignment, self._ledger, self._signals, self._observer = assignment, ledger, signals, observer
         self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._backlog = Backlog(ledger, assignment.heritage)
+        self._backlog = Backlog(ledger, assignment.warm_start)
         self._workers: Workers | None = None
         self._stack = ExitStack()
         self._next_look = 0.0
@@ -81,7 +81,7 @@ class Runner:
                 if not self._ledger.entries:  # they are certain to be needed, and can start up while the method does
                     self._workers = self._start_workers()
                 self._planner.start()
-                while (verdict := self.standing.verdict) is None:
+                while (verdict := self.state.verdict) is None:
                     self._signals.check()
                     self._take_events()
                     self._feed()
@@ -105,11 +105,11 @@ class Runner:
             while time.monotonic() < until:
                 self._take(self._events.get_nowait())
 
-    def _take(self, event: "Plan | Standing | Returned | Exception") -> None:
+    def _take(self, event: "Plan | PlannerState | Returned | Exception") -> None:
         if isinstance(event, Exception):
             raise event
-        if isinstance(event, Standing):
-            self.standing = event
+        if isinstance(event, PlannerState):
+            self.state = event
         elif isinstance(event, Plan):
             self._backlog.place(event.joined)
             self._gate.place(event.joined)
@@ -137,7 +137,7 @@ class Runner:
         if report.outcome:
             self._gate.hold(returned.task.job, report.outcome)
         elif not self._is_winding_down:
-            raise PmorError(f"a worker cannot see {self._assignment.setting.permit.folder}, or it was removed")
+            raise PmorError(f"a worker cannot see {self._assignment.context.cancellation.folder}, or it was removed")
 
     def _tell(self, job: Job, outcome: Outcome) -> None:
         if self._gate.shape and self._ledger.entries[job.key].shape not in (None, self._gate.shape):
@@ -149,11 +149,11 @@ class Runner:
         self._planner.tell(job, outcome)
 
     def _feed(self) -> None:
-        if self.standing.verdict:
+        if self.state.verdict:
             return
         if self._workers is None:
             # Stored outcomes come first: they may reach a verdict, and leave the missing jobs unneeded.
-            if not self._backlog or self.standing.told < self._planner.told:
+            if not self._backlog or self.state.told < self._planner.told:
                 return
             self._workers = self._start_workers()
         workers, slots = self._workers, self._workers.cluster.slots
@@ -172,7 +172,7 @@ class Runner:
                 Workers,  # after the workers' processes have begun to import Dask
             )
 
-            workers = Workers(cluster, assignment.model, assignment.setting, self._events.put)
+            workers = Workers(cluster, assignment.model, assignment.context, self._events.put)
         self._stack.callback(workers.close)
         return workers
 
@@ -190,13 +190,13 @@ class Runner:
 
     def _break_off(self) -> None:
         """Let quick solves end and be stored, and take the best result that the planner has."""
-        self._assignment.setting.permit.withdraw("start", "solve")
-        self._planner.stop(0 if self.standing.result else 2 * _SECONDS_OF_GRACE)
+        self._assignment.context.cancellation.cancel("start", "solve")
+        self._planner.stop(0 if self.state.result else 2 * _SECONDS_OF_GRACE)
         self._wind_down(patience=_SECONDS_OF_GRACE)
 
-    def _wind_down(self, *withdrawn: str, patience: float) -> None:
+    def _wind_down(self, *cancelled: str, patience: float) -> None:
         """Wait for the tasks that are running. A signal, or any trouble, ends a wait that has no limit."""
-        self._assignment.setting.permit.withdraw(*withdrawn)
+        self._assignment.context.cancellation.cancel(*cancelled)
         self._is_winding_down = True
         deadline = time.monotonic() + patience
         with suppress(Exception):
@@ -204,7 +204,7 @@ class Runner:
                 self._take_events()
                 if patience == math.inf:
                     self._look()
-        self._assignment.setting.permit.withdraw("start", "solve")
+        self._assignment.context.cancellation.cancel("start", "solve")
         self._stack.close()
         for key in self._workers.futures if self._workers else ():
             self._ledger.verify(key)

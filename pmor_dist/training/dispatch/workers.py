@@ -16,7 +16,7 @@ from pmor_dist.models.protocol import Model
 from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.solves.journal import Journal
 from pmor_dist.training.tasks.plugin import ModelPlugin, work
-from pmor_dist.training.tasks.task import Report, Setting, Task, deaths_in, record_death
+from pmor_dist.training.tasks.task import Report, Task, TaskContext, deaths_in, record_death
 
 _SECONDS_TO_CLOSE_SOLVERS = 1.5
 
@@ -32,22 +32,22 @@ class Returned:
 class Workers:
     """`post` is called, on another thread, for each task that ends; hand what it is given to `receive`."""
 
-    def __init__(self, cluster: Cluster, model: Model, setting: Setting, post: Callable[[Returned], None]) -> None:
-        self.cluster, self._setting, self._post = cluster, setting, post
+    def __init__(self, cluster: Cluster, model: Model, context: TaskContext, post: Callable[[Returned], None]) -> None:
+        self.cluster, self._context, self._post = cluster, context, post
         self.futures: dict[str, Future[Report]] = {}
         self._numbers = itertools.count()
         self._last_attempts: dict[str, Json] = {}
         # Named after the run, so that it replaces the one that a killed training left on a cluster that lives on.
-        self._plugin = f"pmor-dist-{hashlib.sha256(bytes(setting.home)).hexdigest()[:12]}"
+        self._plugin = f"pmor-dist-{hashlib.sha256(bytes(context.home)).hexdigest()[:12]}"
         try:
             pickled = cloudpickle.dumps(model)
         except Exception as error:
             raise InputError(f"the model cannot be sent to the workers, as it cannot be pickled: {error}") from None
-        cluster.client.register_plugin(ModelPlugin(pickled, setting), name=self._plugin)
+        cluster.client.register_plugin(ModelPlugin(pickled, context), name=self._plugin)
 
     def submit(self, task: Task) -> None:
         number = next(self._numbers)
-        key = f"solve-{self._setting.permit.token}{number:08x}"
+        key = f"solve-{self._context.cancellation.call_id}{number:08x}"
         future = self.cluster.client.submit(work, self._plugin, task, key=key, priority=-number)
         self.futures[task.job.key] = future
         future.add_done_callback(lambda done: self._fetch(task, done))
@@ -71,10 +71,10 @@ class Workers:
             return answer
         if isinstance(answer, KilledWorker):
             # Dask counts the deaths in the whole task. Only those in one solve, or before any, make a failure.
-            journal, setting = Journal(self._setting.home, key), self._setting
+            journal, context = Journal(self._context.home, key), self._context
             has_begun = journal.attempt != self._last_attempts.get(key, {})
-            if not has_begun or deaths_in(journal, setting.permit) > setting.deaths_forgiven:
-                return record_death(task, self._setting)
+            if not has_begun or deaths_in(journal, context.cancellation) > context.deaths_allowed:
+                return record_death(task, self._context)
             self._last_attempts[key] = journal.attempt
             self.submit(task)
             return None

@@ -11,33 +11,33 @@ from pmor_dist.store.files.nodes import writing
 
 
 class StoppedError(Exception):
-    """The task has no permit to go on."""
+    """The task has been cancelled."""
 
 
 @dataclass(frozen=True)
 class CancellationToken:
-    """It is void too once its folder is gone, as it is when another training takes the run over."""
+    """Shared by the tasks of one call. It also counts as cancelled once another training has removed its folder."""
 
     folder: Path
-    token: str
+    call_id: str
 
     @classmethod
     def issue(cls, folder: Path) -> Self:
-        permit = cls(folder.absolute(), uuid.uuid4().hex[:12])
+        token = cls(folder.absolute(), uuid.uuid4().hex[:12])
         with writing(folder):
             for action in ("start", "solve"):
-                permit._file(action).touch()
-        return permit
+                token._file(action).touch()
+        return token
 
     def _file(self, action: str) -> Path:
-        return self.folder / f".may-{action}-{self.token}"
+        return self.folder / f".may-{action}-{self.call_id}"
 
     def require(self, action: str) -> None:
         """Raise unless tasks may still "start" a job, or "solve" within one."""
         if not os.access(self._file(action), os.F_OK):
             raise StoppedError
 
-    def withdraw(self, *actions: str) -> None:
+    def cancel(self, *actions: str) -> None:
         for action in actions:
             with suppress(OSError):
                 self._file(action).unlink()

@@ -7,7 +7,7 @@ from distributed import Worker, WorkerPlugin, get_worker
 
 from pmor_dist.errors import PmorError
 from pmor_dist.models.protocol import Model, Solver
-from pmor_dist.training.tasks.task import Report, Setting, Task, run_task
+from pmor_dist.training.tasks.task import Report, Task, TaskContext, run_task
 
 _opening = threading.Lock()
 
@@ -15,8 +15,8 @@ _opening = threading.Lock()
 class ModelPlugin(WorkerPlugin):
     """The first task that needs a solve opens the solver, so that any error reaches the user."""
 
-    def __init__(self, pickled_model: bytes, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, pickled_model: bytes, context: TaskContext) -> None:
+        self.context = context
         self._pickled_model = pickled_model
         self._solver: Solver | None = None
 
@@ -42,4 +42,4 @@ def work(plugin_name: str, task: Task) -> Report:
     """The function that Dask runs."""
     plugin = get_worker().plugins[plugin_name]
     assert isinstance(plugin, ModelPlugin)
-    return run_task(task, plugin.setting, plugin.solver)
+    return run_task(task, plugin.context, plugin.solver)

@@ -31,7 +31,7 @@ class Caller:
     parameters: Mapping[str, float]
     band: Band
     retries: int
-    permit: CancellationToken | None = None
+    cancellation: CancellationToken | None = None
     shapes: dict[str, tuple[int, ...] | None] = field(default_factory=dict)
 
     def solve(self, points: Sequence[complex]) -> Iterator[Solved]:
@@ -64,8 +64,8 @@ class Caller:
         return s + complex(self.band.line(position + toward_middle) - self.band.line(position))
 
     def _call(self, asked: Sequence[complex], points: Sequence[complex]) -> list[Solved]:
-        if self.permit:
-            self.permit.require("solve")
+        if self.cancellation:
+            self.cancellation.require("solve")
         start = time.perf_counter()
         try:
             with own_threads():

@@ -20,7 +20,7 @@ _LONGEST_MESSAGE = 4000
 
 
 @dataclass(frozen=True)
-class Setting:
+class TaskContext:
     """What all tasks of one call share. `home` holds their journals, and `logs` the workers' output."""
 
     home: Path
@@ -28,11 +28,11 @@ class Setting:
     band: Band
     box: Box
     retries: int
-    permit: CancellationToken
+    cancellation: CancellationToken
     is_local: bool = True
 
     @property
-    def deaths_forgiven(self) -> int:
+    def deaths_allowed(self) -> int:
         """How many workers may be lost in one solve. On a cluster, jobs that expire or are cancelled take some too."""
         return max(self.retries, 1) + (0 if self.is_local else 2)
 
@@ -61,21 +61,21 @@ def stored_outcome(journal: Journal) -> Outcome | None:
     return journal.outcome() if journal.failure is None else Failure(journal.failure, len(journal))
 
 
-def record_death(task: Task, setting: Setting) -> Report:
-    journal = Journal(setting.home, task.job.key)
+def record_death(task: Task, context: TaskContext) -> Report:
+    journal = Journal(context.home, task.job.key)
     journal.fail(
         task.job.point,
-        f"Its last words and any traceback are in its log (for workers that pmor_dist started, in {setting.logs}).\n"
+        f"Its last words and any traceback are in its log (for workers that pmor_dist started, in {context.logs}).\n"
         "The worker process died in this solve, again and again: the solver crashed, exited or ran out of memory.",
     )
     return Report(journal.entry(), stored_outcome(journal))
 
 
-def run_task(task: Task, setting: Setting, solver: Callable[[], Solver]) -> Report:
+def run_task(task: Task, context: TaskContext, solver: Callable[[], Solver]) -> Report:
     """Take the job as far as it goes. Only what would stop every other job too is raised."""
-    journal, point = Journal(setting.home, task.job.key), task.job.point
+    journal, point = Journal(context.home, task.job.key), task.job.point
     try:
-        setting.permit.require("start")
+        context.cancellation.require("start")
     except StoppedError:
         return Report(None, None)
     entry = journal.entry()
@@ -85,12 +85,16 @@ def run_task(task: Task, setting: Setting, solver: Callable[[], Solver]) -> Repo
         return Report(entry, journal.outcome())
     # A job that is taken up again must start from what it started from before, or it would ask other questions.
     inherits = journal.inherits if len(journal) and journal.inherits is not None else task.inherits
-    attempt = {"call": setting.permit.token, "solves": len(journal), "deaths": deaths_in(journal, setting.permit)}
+    attempt = {
+        "call": context.cancellation.call_id,
+        "solves": len(journal),
+        "deaths": deaths_in(journal, context.cancellation),
+    }
     journal.begin(point, inherits, attempt)
     outcome: Outcome | None = None
     try:
         with one_thread():
-            outcome = journal.finish(task.job.run(_oracle(task, setting, journal, solver)))
+            outcome = journal.finish(task.job.run(_oracle(task, context, journal, solver)))
     except StoppedError:
         journal.abandon()
     except Exception as error:
@@ -102,18 +106,18 @@ def run_task(task: Task, setting: Setting, solver: Callable[[], Solver]) -> Repo
     return Report(journal.entry(), outcome)
 
 
-def deaths_in(journal: Journal, permit: CancellationToken) -> int:
+def deaths_in(journal: Journal, cancellation: CancellationToken) -> int:
     """How many workers in a row were lost, in this call, in the solve that is next."""
     attempt = journal.attempt
-    if attempt.get("call") != permit.token:
+    if attempt.get("call") != cancellation.call_id:
         return 0
     return int(attempt["deaths"]) + 1 if attempt["solves"] == len(journal) else 1
 
 
-def _oracle(task: Task, setting: Setting, journal: Journal, open_solver: Callable[[], Solver]) -> StoredOracle:
+def _oracle(task: Task, context: TaskContext, journal: Journal, open_solver: Callable[[], Solver]) -> StoredOracle:
     inherits = journal.inherits or []
     keys = dict.fromkeys([*(key for key, _ in inherits), *task.others])
-    journals = {key: other for key in keys if key != task.job.key and (other := Journal(setting.home, key)).columns}
+    journals = {key: other for key in keys if key != task.job.key and (other := Journal(context.home, key)).columns}
     # Until the run's shape is known, that of the first solves that the job builds on stands in.
     built_on = [known for known in (journal, *(journals.get(key) for key, _ in inherits)) if known is not None]
     shape = task.shape or next((tuple(known.columns["output"]) for known in built_on if known.columns), None)
@@ -127,12 +131,12 @@ def _oracle(task: Task, setting: Setting, journal: Journal, open_solver: Callabl
         if not callers:
             with own_threads():
                 solver = open_solver()
-            parameters = setting.box.named(task.job.point)
-            callers.append(Caller(solver, parameters, setting.band, setting.retries, setting.permit, shapes))
+            parameters = context.box.named(task.job.point)
+            callers.append(Caller(solver, parameters, context.band, context.retries, context.cancellation, shapes))
         return callers[0].solve(points)
 
     ancestors = [(journals[key], count) for key, count in inherits if key in journals]
-    return StoredOracle(journal, ancestors, journals.values(), setting.band, solve)
+    return StoredOracle(journal, ancestors, journals.values(), context.band, solve)
 
 
 def _shortened(message: str) -> str:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pmor_dist.models.linear.blocks import Blocks
+from pmor_dist.models.linear.blocks import SupernodalSolver
 from pmor_dist.models.linear.checked import CheckedSolver
 from pmor_dist.models.linear.choice import direct_solver
 from pmor_dist.models.linear.direct import Banded, Dense, Direct, Klu, SuperLu
@@ -17,7 +17,7 @@ from pmor_dist.models.protocol import SingularError
 
 
 def blocks(family):
-    return Blocks(family, stacks_of(family.reference))
+    return SupernodalSolver(family, stacks_of(family.reference))
 
 
 every_solver = pytest.mark.parametrize("kind", [Direct, Dense, Banded, Klu, SuperLu, blocks])
@@ -99,7 +99,12 @@ def test_a_sharp_peak_is_not_taken_for_a_singularity():
 
 @pytest.mark.parametrize(
     ("shape", "with_klu", "without"),
-    [((30,), Dense, Dense), ((3000, 3), Klu, Banded), ((10, 10, 10), SuperLu, SuperLu), ((14, 14, 14), Blocks, Blocks)],
+    [
+        ((30,), Dense, Dense),
+        ((3000, 3), Klu, Banded),
+        ((10, 10, 10), SuperLu, SuperLu),
+        ((14, 14, 14), SupernodalSolver, SupernodalSolver),
+    ],
 )
 def test_the_choice_follows_the_matrix_and_needs_no_klu(shape, with_klu, without, monkeypatch):
     family = shifted(laplacian(*shape))

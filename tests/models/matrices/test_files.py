@@ -11,7 +11,7 @@ import scipy.io
 from scipy import sparse
 
 from pmor_dist.errors import InputError
-from pmor_dist.models.matrices.files import MatrixFiles, Saved
+from pmor_dist.models.matrices.files import MatrixFiles, MatrixInFile
 from tests.support.solving import matrices_model, solved
 
 A = np.array([[200.0, 0, 3], [0, 5, 0], [7, 0, 250]])
@@ -26,7 +26,7 @@ def path(tmp_path):
 
 def read(path, selector=""):
     with MatrixFiles() as files:
-        return files.matrix(Saved(path, selector), "A").toarray()
+        return files.matrix(MatrixInFile(path, selector), "A").toarray()
 
 
 WRITERS = {

@@ -14,7 +14,7 @@ from pmor_dist.study import load_study
 from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Signals
 from pmor_dist.training.tasks.cancellation import CancellationToken
-from pmor_dist.training.tasks.task import Setting
+from pmor_dist.training.tasks.task import TaskContext
 from tests.support.programs.processes import wait_until
 
 SLOW, QUICK, LATER = (Probe((a, 0.0), (1j,)) for a in (0.0, 0.5, 1.0))
@@ -47,12 +47,12 @@ class Release:
 
 def run(project, client, script, condition, **options):
     study, ledger = load_study(project.study), Ledger(project.run)
-    setting = Setting(project.run, project.run, study.band, study.box, 0, CancellationToken.issue(project.run))
+    context = TaskContext(project.run, project.run, study.band, study.box, 0, CancellationToken.issue(project.run))
 
     def cluster():
         return open_cluster(study, project.run, client=client) if client else nullcontext()
 
-    assignment = Assignment(lambda: script, build_model(study), setting, cluster, WarmStart(), **options)
+    assignment = Assignment(lambda: script, build_model(study), context, cluster, WarmStart(), **options)
     assert Runner(assignment, ledger, Signals(), Release(project, condition)).run() == END.verdict
     return ledger
 
@@ -81,6 +81,6 @@ def test_a_solve_under_way_at_the_verdict_is_stored_and_a_replay_needs_no_cluste
                 wait_until(lambda: len(project.calls("started")) == 2)
             return super().advance(settled)
 
-    ledger = run(project, client, Patient(Step([QUICK, SLOW], 1), END), lambda runner: runner.standing.verdict)
+    ledger = run(project, client, Patient(Step([QUICK, SLOW], 1), END), lambda runner: runner.state.verdict)
     assert ledger.solves == len(project.calls()) == 2
     assert run(project, None, Script(Step([QUICK, SLOW, LATER], 2), END), lambda runner: True).new_solves == 0

@@ -1,36 +1,36 @@
-// The response at the sliders' stops, summed as atlas.py packs it. Complex arrays alternate real and imaginary parts.
+// The response on the precomputed grid, summed as response_grid.py packs it. Complex arrays alternate real and imaginary parts.
 
-class Atlas {
+class ResponseGrid {
   constructor(data) {
     Object.assign(this, data);
     this.band = scaleOf(data.frequency);
     this.functions = decoded(data.functions, Float32Array);
     const [indices, counts] = [decoded(data.indices, Uint8Array), decoded(data.counts, Uint32Array)];
     const [poles, weights] = [decoded(data.poles, Float64Array), decoded(data.weights, Float32Array)];
-    const d = data.stops.dimension;
+    const d = data.points.dimension;
     let [pole, weight] = [0, 0];
-    this.sheets = new Map(
-      range(counts.length / 2).map((stop) => [
-        indices.subarray(stop * d, (stop + 1) * d).join(),
+    this.expansions = new Map(
+      range(counts.length / 2).map((index) => [
+        indices.subarray(index * d, (index + 1) * d).join(),
         {
-          poles: poles.subarray(pole, (pole += 2 * counts[2 * stop])),
-          weights: weights.subarray(weight, (weight += 2 * counts[2 * stop + 1] * data.entries.length)),
+          poles: poles.subarray(pole, (pole += 2 * counts[2 * index])),
+          weights: weights.subarray(weight, (weight += 2 * counts[2 * index + 1] * data.entries.length)),
         },
       ]),
     );
   }
 
-  sheet(steps) {
-    return this.sheets.get(steps.join());
+  expansion(steps) {
+    return this.expansions.get(steps.join());
   }
 
   // Sorted frequencies: `count` even steps from `low` to `high`, and more around each peak.
-  frequencies(sheet, [low, high], count) {
+  frequencies(expansion, [low, high], count) {
     const view = scaleOf(this.frequency, [low, high]);
     const found = range(count + 1).map((k) => view.value(k / count));
-    for (let j = 0; j < sheet.poles.length; j += 2) {
-      const centre = sheet.poles[j];
-      const width = Math.abs(sheet.poles[j + 1] - this.offset - this.slope * centre);
+    for (let j = 0; j < expansion.poles.length; j += 2) {
+      const centre = expansion.poles[j];
+      const width = Math.abs(expansion.poles[j + 1] - this.offset - this.slope * centre);
       if (view.share(centre + width) - view.share(centre) > 8 / count) continue;
       for (let k = -16; k <= 16; k++) {
         const f = centre + width * Math.sinh(k / 3);
@@ -41,10 +41,10 @@ class Atlas {
   }
 
   // One entry at these frequencies: magnitudes in dB, and phases in degrees.
-  curve(sheet, entry, frequencies) {
-    const { poles, weights } = sheet;
+  curve(expansion, entry, frequencies) {
+    const { poles, weights } = expansion;
     const stride = 2 * this.entries.length;
-    const smooth = this.smoothPart(sheet, entry);
+    const smooth = this.smoothPart(expansion, entry);
     const [decibels, degrees] = [new Float64Array(frequencies.length), new Float64Array(frequencies.length)];
     frequencies.forEach((f, i) => {
       let [re, im] = this.interpolated(smooth, this.band.share(f));

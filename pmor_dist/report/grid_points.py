@@ -14,7 +14,7 @@ _COARSE_STEPS = (40, 30, 24, 20, 16, 12, 10, 8, 6, 4)
 
 
 @dataclass(frozen=True)
-class Stops:
+class GridPoints:
     """Each range is cut into an even number of `steps`.
 
     One parameter can take any of them while the others stay in the middle. Up to `together` parameters can leave the
@@ -27,7 +27,7 @@ class Stops:
     together: int
 
     @classmethod
-    def within(cls, dimension: int, count: int) -> "Stops":
+    def within(cls, dimension: int, count: int) -> "GridPoints":
         """About `count` points at most, spent first on moving more sliders together and then on finer steps."""
         d = max(dimension, 1)
         for together, coarse in itertools.product(range(min(d, 6), 1, -1), _COARSE_STEPS):
