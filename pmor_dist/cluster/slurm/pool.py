@@ -34,7 +34,7 @@ _ATTEMPTS = 3
 
 
 @dataclass
-class _Job:
+class _SubmittedJob:
     record: JobRecord
     joined: bool = False
     started: float = math.inf
@@ -54,7 +54,7 @@ class Pool:
         self.slots = self._limit * self._workers_a_job
         self._lead = lead_time(walltime_seconds(settings.walltime))
         self._progress = (-1, math.inf)
-        self._jobs: dict[str, _Job] = {}
+        self._jobs: dict[str, _SubmittedJob] = {}
         self._tasks = 0
         self._recent_tasks: deque[tuple[float, int]] = deque()
         self._busy: dict[str, bool] = {}
@@ -153,7 +153,7 @@ class Pool:
                 self._next_submission = now + _LONGEST_PAUSE
                 self._fail(f"SLURM refuses a worker's job: {error}")
             else:
-                self._jobs[id_] = _Job(JobRecord(id_, "PENDING"))
+                self._jobs[id_] = _SubmittedJob(JobRecord(id_, "PENDING"))
                 self._changed = now
 
     def _insist_on_progress(self, started: float) -> None:
