@@ -42,10 +42,45 @@ class StateSpace:
 
 
 def state_space(surrogate: Surrogate, parameters: Parameters = None, *, passive: bool = False) -> StateSpace:
-    """A real, stable model of the surrogate at one point, which holds on the band.
+    """A real, stable model x′ = A x + B u, y = C x + D u of the surrogate at one point, which holds on the band.
 
-    It aims at an added error of a hundredth of the run's tolerance, and warns when it is above the tolerance. With
-    `passive`, a network that is not passive is changed as little as possible to become so.
+    It aims at an added error of a hundredth of the run's tolerance.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+        Its band must have a unit other than "none".
+    parameters : dict or array_like, optional
+        One point, by name or as a vector in the study's order. Omit it if the study has no parameters.
+    passive : bool, default False
+        Change a network that is not passive as little as possible to become so.
+
+    Returns
+    -------
+    StateSpace
+        The arrays `A`, `B`, `C` and `D`, with time in seconds; `error`, the relative L2 distance from the surrogate;
+        and `passivity`, which is None unless the model is a network.
+
+    Raises
+    ------
+    InputError
+        If the band has no unit, or `passive` is asked of a model that is not a network.
+    PmorError
+        If no such model is close to the surrogate.
+
+    Warns
+    -----
+    SurrogateWarning
+        If the added error is above the tolerance.
+
+    Examples
+    --------
+    The oscillator from the example of `train` has the response 1 / (0.2 i) at s = i for k = 1.
+
+    >>> model = pmor_dist.state_space(pmor_dist.load("oscillator.run"), {"k": 1})
+    >>> response = model.C @ np.linalg.solve(1j * np.eye(len(model.A)) - model.A, model.B) + model.D
+    >>> np.allclose(response, -5j, rtol=1e-3)
+    True
     """
     band = surrogate.band
     outputs, inputs = surrogate.shape

@@ -40,11 +40,40 @@ def plot(
     entries: Sequence[tuple[int, int]] | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """Draw one of the report's plots, in a new figure or into `ax`, and return the figure.
+    """Draw one of the report's plots with Matplotlib.
 
-    `kind` is "bode", "map", "poles", "plane", "samples", "coverage", "error" or "time". Parameters that are not given
-    stand in the middle of their range. `along` names the one that varies; by default the first. `entries` are pairs of
-    an output and an input, counted from 0; a map shows the first. In a given `ax`, "bode" draws the magnitude only.
+    Parameters
+    ----------
+    surrogate : Surrogate
+        What to draw.
+    kind : {"bode", "map", "poles", "plane", "samples", "coverage", "error", "time"}, default "bode"
+        Which plot.
+    parameters : dict, optional
+        Values by name. Parameters that are not given stand in the middle of their range.
+    along : str, optional
+        The parameter that varies; by default the first.
+    entries : sequence of (int, int), optional
+        Pairs of an output and an input, counted from 0. A map shows the first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, instead of a new figure. There "bode" draws the magnitude only.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the plot.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or Matplotlib is not installed.
+
+    Examples
+    --------
+    With the run from the example of `train`:
+
+    >>> figure = pmor_dist.plot(pmor_dist.load("oscillator.run"), "bode", {"k": 1.5})
+    >>> len(figure.axes)  # magnitude and phase
+    2
     """
     box = surrogate.box
     if kind not in KINDS:

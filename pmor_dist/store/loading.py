@@ -12,9 +12,29 @@ from pmor_dist.surrogate.model import Surrogate
 
 
 def load(path: str | os.PathLike[str]) -> Surrogate:
-    """The surrogate in a run's folder or in an exported .zip. It needs neither the model nor a cluster.
+    """Open a trained surrogate. It needs neither the model nor a cluster.
 
-    A run that is still training, or was stopped, gives its best surrogate so far; `summary["state"]` says so.
+    Parameters
+    ----------
+    path : path
+        A run's folder, or an exported .zip.
+
+    Returns
+    -------
+    Surrogate
+        For a run that is still training, or was stopped, its best one so far; `summary["state"]` says so.
+
+    Raises
+    ------
+    PmorError
+        If there is no surrogate at `path`, or it is damaged.
+
+    Examples
+    --------
+    With the run from the example of `train`:
+
+    >>> pmor_dist.load("oscillator.run")
+    <Surrogate 1 × 1, 0.5 to 2 rad/s, parameters (k), converged>
     """
     run = Path(path).expanduser()
     if run.is_file() and run.suffix != ".toml":

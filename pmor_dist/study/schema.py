@@ -107,10 +107,37 @@ class TrainingSettings(Table):
 
 
 class Study(Table):
-    """What to train. Keywords are the tables of the study file, as dicts; anything wrong is an `InputError`.
+    """What to train. The keywords are the tables of the study file, which docs/study.md describes key by key.
 
-    `model` may also be a function `solve(s, p)` or a pyMOR model. Relative paths start from `folder`, which is the
-    working folder unless given. `path` is the file that the study was read from.
+    Parameters
+    ----------
+    model : dict, callable or pyMOR model
+        The table [model], a function `solve(s, p)`, or a pyMOR model.
+    parameters : dict, optional
+        For each name its range `[low, high]`, or a dict with "range" and "scale".
+    frequency : dict
+        The "band" and its "unit"; optionally "scale" and "offset".
+    training, classic, cluster : dict, optional
+        The tolerance, method and budget; the options of the classic method; where the solves run.
+    folder : path, optional
+        Where relative paths start; by default the working folder.
+    path : path, optional
+        The file that the study was read from.
+
+    Raises
+    ------
+    InputError
+        If anything is wrong. The message names the key.
+
+    Examples
+    --------
+    >>> study = pmor_dist.Study(
+    ...     model=lambda s, p: 1 / (s + p["rate"]),
+    ...     parameters={"rate": {"range": [1, 100], "scale": "log"}},
+    ...     frequency={"band": [0.1, 10], "unit": "Hz"},
+    ... )
+    >>> list(study.parameters), study.training.method
+    (['rate'], 'tracked')
     """
 
     model: Annotated[ModelSpec, BeforeValidator(model_spec)]

@@ -24,7 +24,27 @@ _VALUES_AT_ONCE = 2**17
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surrogate:
-    """A frequency response over a band and a box of parameters. `summary` says how far it can be trusted."""
+    """A frequency response over a band and a box of parameters, as `train` and `load` return it.
+
+    Call it to evaluate it. Outside the band or the box, its methods give a `SurrogateWarning`.
+
+    Attributes
+    ----------
+    shape : (int, int)
+        The numbers of outputs and inputs.
+    summary : dict
+        How far it can be trusted: the "state", the "error_estimate" and the other fields of `pmor-dist status --json`.
+
+    Examples
+    --------
+    The examples here use the oscillator 1 / (s² + 0.2 s + k) from the example of `train`.
+
+    >>> surrogate = pmor_dist.load("oscillator.run")
+    >>> surrogate.shape
+    (1, 1)
+    >>> surrogate.summary["error_estimate"] < surrogate.summary["tolerance"]
+    True
+    """
 
     band: Band
     box: Box
@@ -46,10 +66,28 @@ class Surrogate:
         return self.parts[0].shape
 
     def __call__(self, frequencies: ArrayLike, parameters: Parameters = None) -> Array:
-        """The response at frequencies in the band's unit, which may be complex.
+        """Evaluate the response.
 
-        One point, as a dict or a vector, gives (frequencies, outputs, inputs). An array (n, parameters), or a dict of
-        arrays, gives (n, frequencies, outputs, inputs).
+        Parameters
+        ----------
+        frequencies : float or array_like, shape (m,)
+            In the band's unit. They may be complex.
+        parameters : dict or array_like, optional
+            One point, by name or as a vector in the study's order; or n points, as a dict of arrays or an array
+            (n, parameters). Omit it if the study has no parameters.
+
+        Returns
+        -------
+        ndarray of complex
+            Of shape (m, outputs, inputs) for one point, and (n, m, outputs, inputs) for n points.
+
+        Examples
+        --------
+        >>> surrogate = pmor_dist.load("oscillator.run")
+        >>> np.allclose(surrogate(1.0, {"k": 1.5}), 1 / (0.5 + 0.2j), rtol=1e-3)
+        True
+        >>> surrogate(np.linspace(0.5, 2, 50), {"k": [1.2, 1.4, 1.6]}).shape
+        (3, 50, 1, 1)
         """
         s = self._to_s(frequencies)
         u = self._to_cube(parameters)
@@ -57,15 +95,68 @@ class Surrogate:
         return values if u.ndim == 2 else values[0]
 
     def poles(self, parameters: Parameters = None) -> Array:
-        """The resonances in the s-plane at one point, without the smooth remainder: (k,)."""
+        """The resonances at one point, without the poles of the smooth remainder.
+
+        Parameters
+        ----------
+        parameters : dict or array_like, optional
+            One point, by name or as a vector in the study's order. Omit it if the study has no parameters.
+
+        Returns
+        -------
+        ndarray of complex, shape (k,)
+            Points of the s-plane, by rising imaginary part. Those outside the band are rough.
+
+        Examples
+        --------
+        >>> surrogate = pmor_dist.load("oscillator.run")
+        >>> surrogate.poles({"k": 1.45}).round(3)
+        array([-0.1-1.2j, -0.1+1.2j])
+        """
         return self._resonances(self._one_point(parameters))[0]
 
     def residues(self, parameters: Parameters = None) -> Array:
-        """The residues that belong to `poles`: (k, outputs, inputs)."""
+        """The residues at one point, in the order of `poles`.
+
+        Parameters
+        ----------
+        parameters : dict or array_like, optional
+            One point, by name or as a vector in the study's order. Omit it if the study has no parameters.
+
+        Returns
+        -------
+        ndarray of complex, shape (k, outputs, inputs)
+            The R of each term R / (s − pole).
+
+        Examples
+        --------
+        >>> surrogate = pmor_dist.load("oscillator.run")
+        >>> np.allclose(surrogate.residues({"k": 1.45})[:, 0, 0], [-1 / 2.4j, 1 / 2.4j], rtol=1e-3)
+        True
+        """
         return self._resonances(self._one_point(parameters))[1]
 
     def gradient(self, frequencies: ArrayLike, parameters: Parameters) -> Array:
-        """The derivatives at one point by each parameter in its unit: (parameters, frequencies, outputs, inputs)."""
+        """The derivatives of the response by the parameters at one point, from fourth-order central differences.
+
+        Parameters
+        ----------
+        frequencies : float or array_like, shape (m,)
+            In the band's unit. They may be complex.
+        parameters : dict or array_like
+            One point, by name or as a vector in the study's order.
+
+        Returns
+        -------
+        ndarray of complex, shape (parameters, m, outputs, inputs)
+            The derivative by each parameter in its own unit, also where its scale is logarithmic.
+
+        Examples
+        --------
+        >>> surrogate = pmor_dist.load("oscillator.run")
+        >>> np.allclose(surrogate.gradient(1.0, {"k": 1.5}), -1 / (0.5 + 0.2j) ** 2, rtol=1e-3)
+        True
+        """
         s, u = self._to_s(frequencies), self._one_point(parameters)
         part, step = part_at(self.parts, u), 1e-5
         moves = step * np.eye(len(u))
@@ -75,7 +166,25 @@ class Surrogate:
         return np.asarray((8 * near - far) / (6 * stretch[:, None, None, None]))
 
     def at(self, parameters: Parameters = None) -> PoleResidue:
-        """The whole response at one point as a function of s, the remainder included."""
+        """The whole response at one point as a rational function, the remainder included.
+
+        Parameters
+        ----------
+        parameters : dict or array_like, optional
+            One point, by name or as a vector in the study's order. Omit it if the study has no parameters.
+
+        Returns
+        -------
+        PoleResidue
+            A function of s, not of the frequency: it maps an array (m,) to (m, outputs, inputs).
+
+        Examples
+        --------
+        >>> surrogate = pmor_dist.load("oscillator.run")
+        >>> response = surrogate.at({"k": 1.5})
+        >>> np.allclose(response(np.array([1j])), surrogate(1.0, {"k": 1.5}))
+        True
+        """
         u = self._one_point(parameters)
         return part_at(self.parts, u).at(u)
 

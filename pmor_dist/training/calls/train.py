@@ -66,11 +66,53 @@ def train(
     same_model: bool = False,
     retry_failed: bool = False,
 ) -> Surrogate:
-    """Train a study, or go on with its run, and return the surrogate. It warns if that has not converged.
+    """Train a study, or resume its run, and return the surrogate.
 
-    `run` is the folder that keeps the solves, by default `beam.run` beside `beam.toml`. `workers` overrides the
-    study's number, and `client` is a Dask client to use instead. `same_model` vouches that a change to the model
-    alters no solve, and `retry_failed` tries the points again at which the solver failed.
+    Parameters
+    ----------
+    study : Study or path
+        The study, or its .toml file.
+    run : path, optional
+        The folder that keeps the solves, by default `beam.run` beside `beam.toml`. A study built in code needs it.
+    workers : int, optional
+        The number of workers, in place of the study's.
+    client : distributed.Client, optional
+        A Dask client whose cluster is used instead of starting one.
+    same_model : bool, default False
+        Declare that a change to the model alters no solve, so that the stored ones stay in use.
+    retry_failed : bool, default False
+        Try again the points at which the solver failed.
+
+    Returns
+    -------
+    Surrogate
+        The best surrogate of the run. Its `summary` has the state and the error estimate.
+
+    Raises
+    ------
+    InputError
+        If the study or an argument is wrong.
+    PmorError
+        If training fails, or the run cannot be used.
+
+    Warns
+    -----
+    SurrogateWarning
+        If training ends at a limit, without having converged.
+
+    Examples
+    --------
+    A damped oscillator with the stiffness k. The other examples use this study and its run.
+
+    >>> study = pmor_dist.Study(
+    ...     model={"kind": "python", "target": lambda s, p: 1 / (s**2 + 0.2 * s + p["k"]), "real": True},
+    ...     parameters={"k": [1, 2]},
+    ...     frequency={"band": [0.5, 2], "unit": "rad/s"},
+    ...     training={"tolerance": 1e-3},
+    ... )
+    >>> surrogate = pmor_dist.train(study, run="oscillator.run", workers=1)
+    >>> surrogate.summary["state"]
+    'converged'
     """
     prepared = prepare(as_study(study), run, same_model=same_model)
     folder = prepared.run.absolute()

@@ -63,9 +63,41 @@ def validate(
     workers: int | None = None,
     client: "Client | None" = None,
 ) -> dict[str, Any]:
-    """Measure the error of a run's surrogate by fresh solves at new points. Returns the fields of `validate --json`.
+    """Measure the error of a run's surrogate by fresh solves at points that training never used.
 
-    The `study` is needed only if it was built in code, or has moved without its run.
+    Parameters
+    ----------
+    run : path
+        The run's folder.
+    study : Study or path, optional
+        Needed only if the study was built in code, or has moved without its run.
+    points : int, default 20
+        The number of parameter points. Each costs a frequency loop; those of an earlier call are reused.
+    workers : int, optional
+        The number of workers, in place of the study's.
+    client : distributed.Client, optional
+        A Dask client whose cluster is used instead of starting one.
+
+    Returns
+    -------
+    dict
+        The fields of `pmor-dist validate --json`. Among them, "error" is the 90th percentile of the points' relative
+        L2 errors, "worst" the largest, and "within_tolerance" the share of points that meet the tolerance.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the study cannot be found.
+    PmorError
+        If the run has no surrogate, or the solver fails at every point.
+
+    Examples
+    --------
+    With the study and the run from the example of `train`:
+
+    >>> result = pmor_dist.validate("oscillator.run", study, points=3, workers=1)
+    >>> result["points"], result["worst"] < 1e-3
+    (3, True)
     """
     try:
         with Signals() as signals, progress(log=False) as show:
