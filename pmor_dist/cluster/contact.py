@@ -19,7 +19,7 @@ JOIN_SECONDS = 600.0
 """How long a worker that was started may take to join: on a busy shared file system, imports take minutes."""
 
 # It waits for a line or for the end of its input, which comes even if we are killed outright.
-_JANITOR = 'trap "" INT TERM HUP USR1; read -r _; folder=$1; shift; "$@"; rm -rf -- "$folder"'
+_CLEANUP_SCRIPT = 'trap "" INT TERM HUP USR1; read -r _; folder=$1; shift; "$@"; rm -rf -- "$folder"'
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Contact:
 
     @property
     def is_open(self) -> bool:
-        return self._invitation.exists()
+        return self._address_file.exists()
 
     def write_credentials(self) -> None:
         """Make a key and a certificate that vouches for itself. Both ends of every connection must hold them."""
@@ -57,13 +57,13 @@ class Contact:
         roles = [f"tls_{role}_{part}" for role in ("client", "scheduler", "worker") for part in ("cert", "key")]
         return Security(require_encryption=True, **dict.fromkeys(["tls_ca_file", *roles], str(self._credentials)))
 
-    def invite(self, address: str) -> None:
+    def publish_address(self, address: str) -> None:
         """Publish the scheduler's address, and where this process finds its modules."""
         modules = [str(Path(entry).absolute()) for entry in sys.path]
-        _write_privately(self._invitation, json.dumps([address, modules]).encode())
+        _write_privately(self._address_file, json.dumps([address, modules]).encode())
 
-    def read_invitation(self) -> tuple[str, list[str]]:
-        address, modules = json.loads(self._invitation.read_bytes())
+    def read_address(self) -> tuple[str, list[str]]:
+        address, modules = json.loads(self._address_file.read_bytes())
         return address, modules
 
     @property
@@ -71,16 +71,16 @@ class Contact:
         return self.folder / "credentials.pem"
 
     @property
-    def _invitation(self) -> Path:
+    def _address_file(self) -> Path:
         return self.folder / "invitation.json"
 
 
 @contextmanager
-def private_contact(parent: Path | None = None, farewell: Sequence[str] = ()) -> Iterator[Contact]:
-    """A new contact folder. However this process ends, the command `farewell` is run and the folder removed."""
+def private_contact(parent: Path | None = None, final_command: Sequence[str] = ()) -> Iterator[Contact]:
+    """A new contact folder. However this process ends, the command `final_command` is run and the folder removed."""
     folder = Path(tempfile.mkdtemp(prefix=".pmor-dist-", dir=parent))
-    janitor = subprocess.Popen(
-        ["/bin/sh", "-c", _JANITOR, "pmor-dist-janitor", str(folder), *farewell],
+    cleanup = subprocess.Popen(
+        ["/bin/sh", "-c", _CLEANUP_SCRIPT, "pmor-dist-cleanup", str(folder), *final_command],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -90,7 +90,7 @@ def private_contact(parent: Path | None = None, farewell: Sequence[str] = ()) ->
         yield Contact(folder)
     finally:
         with suppress(subprocess.TimeoutExpired):
-            janitor.communicate(b"\n", timeout=20)
+            cleanup.communicate(b"\n", timeout=20)
 
 
 def _write_privately(path: Path, content: bytes) -> None:

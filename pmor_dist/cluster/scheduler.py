@@ -94,7 +94,7 @@ def start_scheduler(contact: Contact, host: str, dashboard: bool) -> Iterator[tu
         stack.callback(thread.stop)
         scheduler = thread.run_sync(start)
         stack.callback(thread.run_sync, scheduler.close)
-        contact.invite(scheduler.address)
+        contact.publish_address(scheduler.address)
         client = Client(scheduler.address, security=security, loop=thread.loop, set_as_default=False, timeout=300)
         stack.callback(client.close)
         if dashboard:

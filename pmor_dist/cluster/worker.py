@@ -58,7 +58,7 @@ def serve(contact: Contact, name: str, interface: str | None, scratch: str) -> b
 
     async def run() -> bool:
         try:
-            address, modules = contact.read_invitation()
+            address, modules = contact.read_address()
             sys.path += [entry for entry in modules if entry not in sys.path]
             worker = await PrivateWorker(
                 address,

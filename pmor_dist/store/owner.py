@@ -12,7 +12,7 @@ def this_process() -> Json:
         "host": socket.gethostname(),
         "machine": this_machine(),
         "pid": os.getpid(),
-        "birth": _birth(os.getpid()),
+        "birth": _start_time(os.getpid()),
         "job_id": os.environ.get("SLURM_JOB_ID"),
     }
 
@@ -25,12 +25,12 @@ def this_machine() -> str:
         return socket.gethostname()
 
 
-def is_running(pid: int, birth: float) -> bool:
-    found = _birth(pid)
-    return found is not None and abs(found - birth) < 1.5  # the date of the boot is known to a second only
+def is_running(pid: int, start_time: float) -> bool:
+    found = _start_time(pid)
+    return found is not None and abs(found - start_time) < 1.5  # the date of the boot is known to a second only
 
 
-def _birth(pid: int) -> float | None:
+def _start_time(pid: int) -> float | None:
     """When a living process began, which tells it from a later one with its number."""
     import psutil
 

@@ -140,7 +140,7 @@ class Pool:
         ]
         change = resizing(jobs, wanted, self._limit, self._lead)
         if retired := [self._jobs[job.id] for job in jobs if job.busy and job.id in change.cancel]:
-            self._insist_on_progress(min(job.started for job in retired))
+            self._require_progress(min(job.started for job in retired))
         self._cancel(change.cancel)
         for _ in range(change.submit):
             if done.is_set() or now < self._next_submission:
@@ -156,7 +156,7 @@ class Pool:
                 self._jobs[id_] = _SubmittedJob(JobRecord(id_, "PENDING"))
                 self._changed = now
 
-    def _insist_on_progress(self, started: float) -> None:
+    def _require_progress(self, started: float) -> None:
         """For a busy job whose time is up. A solve that is longer than a job would be started again for ever."""
         solves, (before, since) = count_solves(self._run), self._progress
         if solves != before:
@@ -198,7 +198,7 @@ def open_pool(settings: ClusterSettings, sizes: Sizes, run: Path) -> Iterator[Po
     name = f"pmor-worker-{secrets.token_hex(4)}"
     host = address_for_nodes(settings.interface)
     with (
-        private_contact(make_log_folder(run), farewell=["scancel", f"--name={name}"]) as contact,
+        private_contact(make_log_folder(run), final_command=["scancel", f"--name={name}"]) as contact,
         start_scheduler(contact, host, settings.dashboard) as (scheduler, client),
     ):
         pool = Pool(scheduler, client, settings, sizes.workers or DEFAULT_SLURM_WORKERS, run)

@@ -10,7 +10,7 @@ from pmor_dist.models.linear.direct import Direct, Inverse
 from pmor_dist.models.protocol import SingularError
 
 # Limits on the backward error: the relative change of the matrix's entries that makes the solution exact.
-FLAWLESS = 2e-16
+ROUND_OFF = 2e-16
 GOOD = 2e-14
 ACCEPTABLE = 1e-12
 USELESS = 1e-6
@@ -35,18 +35,18 @@ class CheckedSolver:
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
                 inverse = factorise(values)
                 solution = np.ascontiguousarray(inverse(right))
-                if self._is_flawless(solution, right) or self._refine(solution, right, inverse) <= limit:
+                if self._is_within_round_off(solution, right) or self._refine(solution, right, inverse) <= limit:
                     solution *= self.family.column_scale
                     return solution
         raise SingularError("The operator is singular, at least to working precision.")
 
-    def _is_flawless(self, solution: Array, right: Array) -> bool:
+    def _is_within_round_off(self, solution: Array, right: Array) -> bool:
         """A quick test that most solves pass: summed over all rows, the residual is no more than round-off."""
         residual = self._matrix @ solution
         residual -= right
         column_sums = np.add.reduceat(np.abs(self._matrix.data), self._matrix.indptr[:-1])
         error, given, terms = _sums(self._ones, residual), _sums(self._ones, right), _sums(column_sums, solution)
-        return bool(((error <= FLAWLESS * terms) & (_FAR_FROM_SINGULAR * terms <= given)).all())
+        return bool(((error <= ROUND_OFF * terms) & (_FAR_FROM_SINGULAR * terms <= given)).all())
 
     def _refine(self, solution: Array, right: Array, inverse: Inverse) -> float:
         """Improve the solution in place. Returns its backward error, row by row (Oettli and Prager)."""

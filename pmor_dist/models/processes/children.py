@@ -23,7 +23,7 @@ from pmor_dist.models.protocol import SolveError
 START_SECONDS = 600.0
 _LONGEST_SOCKET_PATH = 100
 _LAST_LINES = 40
-_GOODBYE_SECONDS = 1.0
+_EXIT_SECONDS = 1.0
 
 
 class ChildProcesses:
@@ -98,7 +98,7 @@ class ChildProcesses:
 
     def _ended(self) -> SolveError:
         with suppress(subprocess.TimeoutExpired):
-            self._guard.wait(_GOODBYE_SECONDS)
+            self._guard.wait(_EXIT_SECONDS)
         status = self._guard.poll()
         self.kill()
         how = "" if status is None else f" with exit status {status}"
@@ -125,7 +125,7 @@ class ChildProcesses:
             with suppress(OSError):
                 self.connection.send(None)
             with suppress(subprocess.TimeoutExpired):
-                self._guard.wait(_GOODBYE_SECONDS)
+                self._guard.wait(_EXIT_SECONDS)
         self.kill()
 
     def kill(self) -> None:
@@ -137,4 +137,4 @@ class ChildProcesses:
         for rank in self._ranks:
             with suppress(psutil.Error):
                 rank.kill()
-        self._relay.join(_GOODBYE_SECONDS)
+        self._relay.join(_EXIT_SECONDS)

@@ -4,7 +4,7 @@ import math
 import time
 from typing import Any
 
-_LONGEST_NAP = 0.005
+_LONGEST_SLEEP = 0.005
 
 
 def wait_for_all(comm: Any, patience: float = math.inf) -> bool:
@@ -14,5 +14,5 @@ def wait_for_all(comm: Any, patience: float = math.inf) -> bool:
         waited = time.monotonic() - start
         if waited > patience:
             return False
-        time.sleep(min(waited / 20, _LONGEST_NAP))
+        time.sleep(min(waited / 20, _LONGEST_SLEEP))
     return True

@@ -69,7 +69,7 @@ class Ledger:
         self.seconds += entry.seconds
         self._count(key, entry.solves)
 
-    def glance(self, key: str) -> None:
+    def refresh_entry(self, key: str) -> None:
         """Count the solves of a job that is under way."""
         self._count(key, max(self.journal(key).count(), self._counts.get(key, 0)))
 

@@ -119,8 +119,8 @@ def train(
     with Signals() as signals, progress(log=False) as show:
         ending = train_prepared(prepared, Options(workers, client, same_model, retry_failed, show=show), signals)
     if signals.received:
-        farewell = f"Training has stopped. Its solves are in {folder}: the same call goes on from there."
-        Interrupted(signals.received).pass_on(farewell)
+        message = f"Training has stopped. Its solves are in {folder}: the same call goes on from there."
+        Interrupted(signals.received).pass_on(message)
     if ending.cause:
         raise ending.cause
     if ending.summary["state"] == "failed":

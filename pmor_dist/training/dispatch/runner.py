@@ -184,7 +184,7 @@ class Runner:
             self._workers.cluster.check()
             self.busy = self._workers.busy()
             for key in self._workers.futures:
-                self._ledger.glance(key)
+                self._ledger.refresh_entry(key)
         self._observer.look(self)
         self._next_look = start + max(_SECONDS_BETWEEN_LOOKS, 10 * (time.monotonic() - start))
 

@@ -18,9 +18,9 @@ class Interrupted(BaseException):
         super().__init__(f"stopped by {signal.Signals(number).name}")
         self.number = number
 
-    def pass_on(self, farewell: str) -> NoReturn:
+    def pass_on(self, message: str) -> NoReturn:
         """End a Python caller as the signal would have."""
-        print(farewell, file=sys.stderr)
+        print(message, file=sys.stderr)
         raise (KeyboardInterrupt() if self.number == signal.SIGINT else SystemExit(128 + self.number)) from None
 
 
