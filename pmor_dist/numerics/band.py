@@ -20,9 +20,27 @@ UNITS: dict[str, complex] = {
 """s divided by the frequency, for each unit."""
 
 UNDAMPED = 1e-6
+"""A pole within this share of its modulus from the band counts as on it: a fit cannot tell it from undamped."""
+
 AUTOMATIC_OFFSET = 0.005
+"""A share of the band, or of f on a log scale: it makes the norm finite, and keeps neighbouring peaks apart."""
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+_LEAST_MODULUS = 1e-4
+"""A pole at the origin has no modulus to compare with, so it is given this share of the band."""
+
+_RIGID_SPLIT = 1e-2
+"""Round-off splits a rigid body's double pole at 0 by its square root: up to this share of the least modulus."""
+
+_AT_ORIGIN = 1e-5
+"""Below this share of the band's low end, the general formula for a pole's norm cancels and its limit is used."""
+
+_POLE_GAP = 0.6
+"""A panel is halved while a pole is within this share of its length, as Gauss's rule converges slowly there."""
+
+_NARROWEST_PEAK = 1e-10
+"""The least half-width, in positions, so that the halving ends for a pole on the line."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +114,7 @@ class Band:
             return np.asarray(plain / (self.high - self.low) / abs(slope) ** 2)
         span = math.log(self.high / self.low)
         ends = np.log(np.hypot(self.high - a, b) / np.hypot(self.low - a, b))
-        # The general formula cancels for a pole at the origin, whose limit is simple.
-        at_origin = np.hypot(a, b) < 1e-5 * self.low
+        at_origin = np.hypot(a, b) < _AT_ORIGIN * self.low
         general = (span - ends + a * plain) / (a**2 + b**2)
         return np.where(at_origin, (self.low**-2 - self.high**-2) / 2, np.abs(general)) / span / abs(slope) ** 2
 
@@ -110,10 +127,9 @@ class Band:
         """This band, with the automatic offset if it has none and one of the poles makes the L2 norm infinite."""
         if self.offset or self.relative_offset:
             return self
-        # A pole at the origin has no modulus to compare with, and round-off moves it by a share of the band.
-        modulus = np.maximum(np.abs(self.to_frequency(poles)), 0 if self.log else 1e-4 * (self.high - self.low))
-        # A double pole there, as of a rigid body, is split by the root of the round-off.
-        rigid = self.low <= 0 <= self.high and np.count_nonzero(np.abs(self.to_frequency(poles)) <= 1e-2 * modulus) > 1
+        size = np.abs(self.to_frequency(poles))
+        modulus = np.maximum(size, 0 if self.log else _LEAST_MODULUS * (self.high - self.low))
+        rigid = self.low <= 0 <= self.high and np.count_nonzero(size <= _RIGID_SPLIT * modulus) > 1
         if not rigid and not np.any(self.distance(poles) <= UNDAMPED * modulus):
             return self
         if self.log:
@@ -121,18 +137,20 @@ class Band:
         return replace(self, offset=AUTOMATIC_OFFSET * (self.high - self.low))
 
     def quadrature(self, poles: ArrayLike = (), panels: int = 32) -> tuple[Array, Array]:
-        """Positions and weights (which sum to 1) that integrate a function with these poles along the line."""
+        """Positions and weights (which sum to 1) that integrate a function with these poles along the line.
+
+        The three-point Gauss rule on equal `panels`, which are halved towards each pole. Nearby poles share panels.
+        """
         t = self.position(np.asarray(poles, dtype=complex))
         centres = np.clip(t.real, 0, 1)
-        widths = np.maximum(np.abs(t - centres), 1e-10)
+        widths = np.maximum(np.abs(t - centres), _NARROWEST_PEAK)
         sharp = widths < 1 / panels
         edges = np.linspace(0, 1, panels + 1)
         centres, widths = centres[sharp], widths[sharp]
-        # Halve each panel until it is no longer than the way to the nearest pole; nearby poles share their panels.
         left, size, done = edges[:-1], 1 / panels, []
         while len(left) and len(centres):
             gaps = np.maximum(np.abs((left + size / 2)[:, None] - centres) - size / 2, 0)
-            split = (gaps**2 + widths**2 < (0.6 * size) ** 2).any(axis=1)
+            split = (gaps**2 + widths**2 < (_POLE_GAP * size) ** 2).any(axis=1)
             size /= 2
             done.append(left[split] + size)
             left = np.concatenate([left[split], done[-1]])

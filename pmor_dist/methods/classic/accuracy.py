@@ -8,7 +8,8 @@ from pmor_dist.methods.check import MARGIN, Check, Finding, plan_check
 from pmor_dist.methods.jobs import Probe
 from pmor_dist.surrogate.model import Surrogate
 
-_LEAST_COMBS = 4
+_LEAST_PROBES = 4
+"""The least number of extra probes, so that a loop which ended too early is still checked across the band."""
 
 
 @dataclass(frozen=True)
@@ -28,19 +29,21 @@ class Accuracy:
 
 
 def check_of(surrogate: Surrogate, solves: int) -> Check:
-    """The usual check. Without parameters that is a handful of solves, so as many again as the loop made comb the band.
+    """The usual check. Without parameters that is a handful of solves, so as many again as the loop made are added.
 
     One look-ahead among the test frequencies is easily passed with peaks still unseen.
     """
     check = plan_check(surrogate, 0, solves)
     if surrogate.box.dimension:
         return check
-    teeth = check.weights.shape[1]
-    combs = max(_LEAST_COMBS, solves // teeth)
+    per_probe = check.weights.shape[1]
+    probes = max(_LEAST_PROBES, solves // per_probe)
     # A quadrature's nodes crowd around every known peak, however weak, and that is where unknown ones hide.
     band = surrogate.band
     _, weights = band.quadrature(surrogate.parts[0].compact(np.zeros(0)).poles)
-    places = (np.arange(teeth * combs).reshape(teeth, combs).T + 0.5) * len(weights) / (teeth * combs)
+    places = (np.arange(per_probe * probes).reshape(per_probe, probes).T + 0.5) * len(weights) / (per_probe * probes)
     positions = np.interp(places, np.arange(len(weights) + 1), np.r_[0, np.cumsum(weights)])
-    jobs = [Probe((), tuple(band.line(comb).tolist())) for comb in positions]
-    return Check((*check.jobs, *jobs), np.vstack([check.weights, weights[places.astype(int)] * len(weights) / teeth]))
+    jobs = [Probe((), tuple(band.line(row).tolist())) for row in positions]
+    return Check(
+        (*check.jobs, *jobs), np.vstack([check.weights, weights[places.astype(int)] * len(weights) / per_probe])
+    )

@@ -18,6 +18,9 @@ from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.surrogate.modal_part import ModalPart
 from pmor_dist.surrogate.terms import Remainder, Tracks
 
+_CONJUGATE = 1e-12
+"""Tracks this close to mirror images, relative to the largest pole, are a pair but for round-off."""
+
 
 @dataclass(frozen=True)
 class Balanced:
@@ -38,7 +41,7 @@ class Balanced:
         partners = gaps.argmin(axis=1) if gaps.size else np.zeros(0, dtype=int)
         tracks = np.arange(len(partners))
         paired = partners[partners] == tracks
-        paired[paired] = [gaps[j, partners[j]] <= 1e-12 * np.abs(poles).max() for j in tracks[paired]]
+        paired[paired] = [gaps[j, partners[j]] <= _CONJUGATE * np.abs(poles).max() for j in tracks[paired]]
         mirrored = residues.conj()
         residues[:, paired] += mirrored[:, partners[paired]]
         # The Legendre polynomials are those of an imaginary multiple of s.

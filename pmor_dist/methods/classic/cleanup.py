@@ -9,7 +9,16 @@ from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm, partial_fractions, sizes
 
 _DAMPINGS = (1e-1, 1e-2, 1e-3, 1e-4)
+"""Tikhonov parameters for a correction, tried from the largest, which changes the residues least."""
+
 _CLOSE = 0.01
+"""A relative misfit that is not worth larger corrections, which would interpolate badly between points."""
+
+_LEAST_IMPROVEMENT = 2
+"""Less damping must cut the misfit by this factor, or it only inflates the residues."""
+
+_RANK_TOLERANCE = 1e-14
+"""Singular values below this share of the largest are round-off."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +32,10 @@ class Cleanup:
     non_real: bool = False
 
     def keeps(self, fit: PoleResidue, s: Array, values: Array, band: Band, *, real: bool) -> Array:
-        """For each pole of a fit through values (n, ...) at s (n,), whether it stays. With `real`, pairs stay whole."""
+        """For each pole of a fit through values (n, ...) at s (n,), whether it stays. With `real`, pairs stay whole.
+
+        A pole λ with the residue R is a doublet if ‖R‖ / |s_j − λ| ≤ negligible · ‖values_j‖ at every s_j.
+        """
         poles = fit.poles
         if real:
             poles = poles.real + 1j * np.abs(poles.imag)
@@ -69,8 +81,8 @@ def refitted(
     """`changed`, which has lost or gained poles, brought back as close to `model` along the band as it can come.
 
     Its `free` (k,) residues are corrected, and its polynomial, which grows to `terms`. Plain interpolation would blow
-    up the residues outside the band, which the data barely determine, so here a correction has a cost of its own.
-    That cost is lowered only while the misfit is large and falls with it.
+    up the residues outside the band, which the data barely determine, so the correction is damped.
+    The damping is lowered only while the misfit is large and falls with it.
     """
     poles = np.concatenate([model.poles, changed.poles])
     line = band.offset_for(poles)
@@ -84,7 +96,7 @@ def refitted(
     for damping in _DAMPINGS:
         trial = _least_squares(changed.poles[free], terms, s, gap, np.sqrt(weights), band, real=real, damping=damping)
         left = l2_norm(gap - trial(s), weights)
-        if left > misfit / 2:
+        if left > misfit / _LEAST_IMPROVEMENT:
             break
         step, misfit = trial, left
         if misfit <= close:
@@ -104,7 +116,7 @@ def _least_squares(
     scales = np.linalg.norm(basis, axis=0)
     system = np.vstack([basis / scales, damping * np.eye(len(poles), len(scales))])
     left, spectrum, right = np.linalg.svd(system, full_matrices=False)
-    rank = spectrum > 1e-14 * spectrum[0]
+    rank = spectrum > _RANK_TOLERANCE * spectrum[0]
     projected = (left[: len(s), rank].conj().T * weights) @ values.reshape(len(s), -1)
     coefficients = (right[rank].conj().T / spectrum[rank] / scales[:, None]) @ projected
     coefficients = coefficients.reshape(-1, *values.shape[1:])

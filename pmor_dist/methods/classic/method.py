@@ -10,10 +10,10 @@ from pmor_dist.arrays import Point
 from pmor_dist.methods.check import Check
 from pmor_dist.methods.classic.accuracy import Accuracy, check_of
 from pmor_dist.methods.classic.assembly import Assembler
-from pmor_dist.methods.classic.library import Library
-from pmor_dist.methods.classic.refinement import Refinement
-from pmor_dist.methods.classic.regions import regions_of
+from pmor_dist.methods.classic.frequency_models import FrequencyModels
+from pmor_dist.methods.classic.refinement import ERROR_QUANTILE, Refinement
 from pmor_dist.methods.classic.result import final_part, poles_at
+from pmor_dist.methods.classic.subdomains import subdomains_of
 from pmor_dist.methods.classic.summary import UNCHECKED, details_of, verdict_of
 from pmor_dist.methods.classic.sweep import GreedySweep, loop_for
 from pmor_dist.methods.jobs import Job, Outcome, solves_in
@@ -29,6 +29,16 @@ _USUAL_SOLVES = 20
 """The guess at a frequency loop's solves, until one has finished."""
 
 _MOST_LIKELY = 256
+"""Bounds the list of speculative jobs that each step builds for idle workers."""
+
+_CHECK_BASE = 72
+"""Solves kept for the check besides a twelfth of the budget, since the check grows with the training."""
+
+_CHECK_MOST = 200
+"""The most solves kept for the check, whose size is bounded."""
+
+_COMPRESSION_DIVISOR = 100
+"""Outputs are compressed to the frequency tolerance divided by this, which hides it in the models' own error."""
 
 
 class Classic:
@@ -50,9 +60,9 @@ class Classic:
         self._max_solves = max_solves
         self._loop = loop_for(band, traits, settings)
         self._assembler = Assembler(band, traits.real, settings)
-        self._library = Library(settings.frequency_tolerance / 100, real=traits.real)
-        self._regions = regions_of(box, settings)
-        self._refinement = Refinement(box, self._regions, self._library, self._assembler, tolerance)
+        self._models = FrequencyModels(settings.frequency_tolerance / _COMPRESSION_DIVISOR, real=traits.real)
+        self._subdomains = subdomains_of(box, settings)
+        self._refinement = Refinement(box, self._subdomains, self._models, self._assembler, tolerance)
         self._awaited = self._refinement.run()
         self._places: dict[Point, int] = {}
         self._swept = self._solves = 0
@@ -87,18 +97,18 @@ class Classic:
             self._conclude(self._check, settled)
             return self._latest
         self._absorb(settled)
-        return self._result(self._library.samples) if self._library.samples else None
+        return self._result(self._models.samples) if self._models.samples else None
 
     def _absorb(self, settled: Settled) -> None:
         for job, outcome in settled[self._swept :]:
             self._swept += 1
             self._solves += solves_in(outcome)
             if isinstance(outcome, Sample):
-                self._library.add(job.point, outcome)
+                self._models.add(job.point, outcome)
 
     def _publish(self) -> None:
         """Offer a new surrogate after each iteration, and within a long one whenever the samples have doubled."""
-        samples = self._library.samples
+        samples = self._models.samples
         ended = self._refinement.iterations[len(self._history) :]
         self._history += [(len(samples), self._solves, iteration.estimate) for iteration in ended]
         if ended or len(samples) >= 2 * len(self._ready):
@@ -109,7 +119,7 @@ class Classic:
         room = None
         if (budget := self._max_solves) is not None:
             usual = self._solves / self._swept if self._solves else _USUAL_SOLVES
-            room = max(1, int((budget - min(budget / 3, 72 + budget / 12, 200)) / usual))
+            room = max(1, int((budget - _check_reserve(budget)) / usual))
         points = list(islice(self._refinement.rounds, len(self._places), room))
         self._places |= {point: place for place, point in enumerate(points, len(self._places))}
         return [GreedySweep(point, self._loop) for point in points]
@@ -120,9 +130,9 @@ class Classic:
         return [GreedySweep(point, self._loop) for point in islice(self._refinement.likely(), _MOST_LIKELY)]
 
     def _start_check(self) -> Step:
-        if not self._library.samples:
+        if not self._models.samples:
             return Step(verdict=Verdict("failed", "the solver failed at every parameter point"))
-        self._latest = self._result(self._library.samples)
+        self._latest = self._result(self._models.samples)
         self._check = check_of(self._latest.surrogate, self._solves)
         return Step(self._check.jobs, self._swept + len(self._check.jobs))
 
@@ -153,8 +163,8 @@ class Classic:
     def _result(self, usable: Collection[Point]) -> Result:
         """The surrogate through these points. Until it is checked, the last iteration's test points give its error."""
         refinement, points = self._refinement, list(usable)
-        samples = {point: self._library.samples[point] for point in points}
-        found = (final_part(region, samples, self._library, self._assembler) for region in self._regions)
+        samples = {point: self._models.samples[point] for point in points}
+        found = (final_part(subdomain, samples, self._models, self._assembler) for subdomain in self._subdomains)
         parts = [part for part in found if part]
         poles, synthetic = poles_at(points, parts)
         record = Record(
@@ -171,6 +181,11 @@ class Classic:
         details = details_of(
             refinement.iterations, list(samples.values()), parts, self._assembler, band, unsettled=unsettled
         )
-        self._misfit = float(np.quantile(np.concatenate([part.misfits for part in parts]), 0.9))
+        self._misfit = float(np.quantile(np.concatenate([part.misfits for part in parts]), ERROR_QUANTILE))
         estimate = refinement.estimate
         return Result(surrogate, None if estimate is None else max(estimate, self._misfit), details)
+
+
+def _check_reserve(budget: int) -> float:
+    """The solves that sampling leaves for the check: never above a third, so that a small budget still samples."""
+    return min(budget / 3, _CHECK_BASE + budget / 12, _CHECK_MOST)

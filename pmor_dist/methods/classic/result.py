@@ -7,9 +7,9 @@ import numpy as np
 
 from pmor_dist.arrays import Array, Point
 from pmor_dist.methods.classic.assembly import Assembler, stacked
-from pmor_dist.methods.classic.library import Library
-from pmor_dist.methods.classic.regions import Region
+from pmor_dist.methods.classic.frequency_models import FrequencyModels
 from pmor_dist.methods.classic.stopping import in_band
+from pmor_dist.methods.classic.subdomains import Subdomain
 from pmor_dist.methods.classic.weights import weights_for
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.interpolation.nearest import Nearest
@@ -19,11 +19,12 @@ from pmor_dist.numerics.rational.pole_residue import PoleResidue, relative_error
 from pmor_dist.surrogate.modal_part import ModalPart
 
 _SCATTERED = 128
+"""Points that weigh the samples by the volume of their Voronoi cells; enough for a 90th percentile."""
 
 
 @dataclass(frozen=True)
 class FinalPart:
-    """A region's part of the surrogate, with the poles (n, k) at its points and the marks of the synthetic ones.
+    """A subdomain's part of the surrogate, with the poles (n, k) at its points and the marks of the synthetic ones.
 
     `lost` counts the poles inside the band that `tol_synth` removed, over all points. `misfits` holds the part's error
     at the samples nearest to points scattered over it.
@@ -38,30 +39,32 @@ class FinalPart:
     misfits: Array
 
 
-def final_part(region: Region, usable: Collection[Point], library: Library, assembler: Assembler) -> FinalPart | None:
-    """The part through those of the region's points that are `usable`, if there are any."""
-    sampled = {node: point for node, point in region.points.items() if point in usable}
+def final_part(
+    subdomain: Subdomain, usable: Collection[Point], frequency_models: FrequencyModels, assembler: Assembler
+) -> FinalPart | None:
+    """The part through those of the subdomain's points that are `usable`, if there are any."""
+    sampled = {node: point for node, point in subdomain.points.items() if point in usable}
     if not sampled:
         return None
     settings, band = assembler.settings, assembler.band
     nodes, points = np.array(list(sampled)), list(sampled.values())
-    models, basis = [library.output(point) for point in points], settings.basis
-    if basis == "hats" and settings.points and not _is_sparse_grid(region.points):
+    models, basis = [frequency_models.output(point) for point in points], settings.basis
+    if basis == "hats" and settings.points and not _is_sparse_grid(subdomain.points):
         basis = "radial"
     if basis == "nearest":
         part = assembler.nearest(models, nodes)
         poles = band.to_s(stacked([np.sort(band.to_frequency(model.poles)) for model in models], np.nan))
         synthetic, lost = np.zeros(poles.shape, dtype=bool), 0
     else:
-        matching = assembler.match([library.measured(point) for point in points], nodes)
+        matching = assembler.match([frequency_models.measured(point) for point in points], nodes)
         balanced = assembler.refit(assembler.balance(models, nodes, matching), models, matching)
-        holes = [node for node in region.training if node not in sampled]
+        holes = [node for node in subdomain.training if node not in sampled]
         part = assembler.interpolate(balanced, nodes, weights_for(basis, holes, settings.degree))
         part = replace(part, stable=assembler.stable(models))
         poles, synthetic = balanced.poles, matching.synthetic
         inside = in_band(np.concatenate([model.poles for model in models]), band)
         lost = int(inside.sum() - inside[matching.sources[~synthetic]].sum())
-    placed = replace(part, low=region.low, high=region.high, output_basis=library.output_basis)
+    placed = replace(part, low=subdomain.low, high=subdomain.high, output_basis=frequency_models.output_basis)
     return FinalPart(placed, points, poles, synthetic, basis, lost, _misfits(part, nodes, models, band))
 
 

@@ -10,6 +10,9 @@ from pmor_dist.numerics.rational.sample import Oracle, Sample
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.surrogate.record import Traits
 
+_DOUBLET_DIVISOR = 10
+"""A term below the tolerance divided by this can be removed without failing the tolerance."""
+
 
 @dataclass(frozen=True)
 class GreedySweep(Job):
@@ -39,7 +42,7 @@ class GreedySweep(Job):
 def loop_for(band: Band, traits: Traits, settings: ClassicSettings) -> GreedyLoop:
     cleanup = Cleanup(
         margin=(band.high - band.low) / 2 if settings.margin is None else settings.margin,
-        negligible=settings.frequency_tolerance / 10,
+        negligible=settings.frequency_tolerance / _DOUBLET_DIVISOR,
         unstable="unstable" in settings.remove,
         non_real="non-real" in settings.remove,
     )

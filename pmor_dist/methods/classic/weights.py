@@ -17,6 +17,7 @@ Weights: TypeAlias = Callable[[Array, Array], Interpolant]
 """It interpolates values (n, ...) at nodes (n, d)."""
 
 _NEIGHBOURS = 40
+"""A hole is filled from this many nearest nodes, which keeps the radial fit local and cheap."""
 
 
 def weights_for(basis: str, holes: Sequence[Node], degree: int | None = None) -> Weights:

@@ -10,7 +10,7 @@ from pmor_dist.numerics.rational.sample import Oracle, Sample
 
 @dataclass(frozen=True)
 class Sweep(Job):
-    """A frequency loop to the given tolerance, which begins with the solves `start` and the fit `leader`."""
+    """A frequency loop to the given tolerance. It begins with the solves `start` and the kind of fit `leader`."""
 
     band: Band
     real: bool
@@ -25,5 +25,5 @@ class Sweep(Job):
 
     def run(self, oracle: Oracle) -> Sample:
         return frequency_loop(
-            oracle, self.band, real=self.real, tolerance=self.tolerance, start=self.start, leader=self.leader
+            oracle, self.band, real=self.real, tolerance=self.tolerance, start=self.start, first_kind=self.leader
         )

@@ -19,6 +19,12 @@ from pmor_dist.numerics.rational.pole_residue import PoleResidue
 _FARTHEST_POLE = 1e6
 """Poles at infinity are moved in to this multiple of the band's reach, so that their terms can be written down."""
 
+_ON_REAL_AXIS = 1e-12
+"""A point with |Im s| below this share of |s| is its own conjugate, as the two differ by round-off."""
+
+_WEAKEST_INPUT = 1e-12
+"""The least squared column norm, as a share of the largest at its point, so that scaling inflates no round-off."""
+
 
 @dataclass(frozen=True)
 class Support:
@@ -34,7 +40,7 @@ class Support:
     @cached_property
     def paired(self) -> Array:
         """Which points have a conjugate other than themselves."""
-        return np.asarray((np.abs(self.s.imag) > 1e-12 * np.abs(self.s)) & self.real)
+        return np.asarray((np.abs(self.s.imag) > _ON_REAL_AXIS * np.abs(self.s)) & self.real)
 
     def columns(self, own: Array, mirrored: Array | None = None) -> Array:
         """Blocks (n, rows, m) that multiply the Q_j, and those that multiply their conjugates, as one matrix.
@@ -176,7 +182,7 @@ def _least_weights(support: Support, residual: Array, damping: float) -> Barycen
     owner = np.r_[np.arange(n), np.flatnonzero(paired)]
     squares = np.zeros((n, m))
     np.add.at(squares, owner, (np.abs(residual) ** 2).sum(axis=0).reshape(-1, m))
-    squares = np.maximum(squares, 1e-12 * squares.max(axis=1, keepdims=True))
+    squares = np.maximum(squares, _WEAKEST_INPUT * squares.max(axis=1, keepdims=True))
     scale = 1 / np.sqrt(np.where(squares > 0, squares, squares.max() or 1))[owner].ravel()
     stacked = np.vstack([residual * scale, damping * np.eye(len(scale))])
     triangle = qr(stacked, mode="r", check_finite=False)[0][: len(scale)]

@@ -7,9 +7,34 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.pole_residue import partial_fractions
+from pmor_dist.numerics.rational.real_form import real_fractions, real_rows
 
 _MOST_POLES = 120
-_DAMPING = 1e-11
+"""Bounds the size of the surrogate and the time to fit it."""
+
+_DEPENDENT = 1e-11
+"""A unit vector whose squared length outside the span is below this adds only round-off to it."""
+
+_GAIN_DAMPING = 30 * _DEPENDENT
+"""Keeps a nearly dependent candidate from winning by a ratio of two round-off errors."""
+
+_LEAST_GAIN = 5e-3
+"""A pole must remove this share of the squared residual, or the candidates do not suit what is left."""
+
+_NEGLIGIBLE_GAIN = 0.1
+"""It must also remove this share of accuracy², or it would hardly show in the error."""
+
+_RANK_TOLERANCE = 1e-8
+"""Smaller singular values are dropped: their coefficients would cancel in half of the digits."""
+
+_PANELS = 48
+"""Equal panels of the quadrature, several to the width of the nearest ring's peaks."""
+
+_RING_HEIGHTS = (0.06, 0.12, 0.25, 0.5, 1)
+"""Distances from the line, in positions. They about double, so that every width of feature has its poles."""
+
+_FAR_MULTIPLES = (1, 3, 10, 100)
+"""Multiples of the band's reach, for poles that follow slow trends."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +52,7 @@ class Nodes:
 
     @staticmethod
     def resolving(band: Band, poles: Array, *, real: bool, terms: int) -> "Nodes":
-        positions, weights = band.quadrature(poles, panels=48)
+        positions, weights = band.quadrature(poles, panels=_PANELS)
         return Nodes(band.line(positions), np.sqrt(weights), real, terms)
 
     @property
@@ -40,15 +65,14 @@ class Nodes:
 
     def vectors(self, values: Array) -> Array:
         """Values (nodes, ...) as columns."""
-        flat = values.reshape(len(self.s), -1) * self.roots[:, None]
-        return np.vstack([flat.real, flat.imag]) if self.real else flat
+        flat = values.reshape(len(self.s), -1)
+        return real_rows(flat, self.roots) if self.real else flat * self.roots[:, None]
 
 
 def ring_of_poles(band: Band) -> Array:
-    """Poles on both sides of the line, from near to far, ever fewer."""
-    heights = [0.06, 0.12, 0.25, 0.5, 1]
-    positions = np.concatenate([np.arange(-h, 1 + 1.5 * h, h) + 1j * h for h in heights])
-    far = band.reach * np.array([1, 3, 10, 100])
+    """Candidate poles: rows on both sides of the line, each spaced by its distance from it, and a few far away."""
+    positions = np.concatenate([np.arange(-h, 1 + 1.5 * h, h) + 1j * h for h in _RING_HEIGHTS])
+    far = band.reach * np.array(_FAR_MULTIPLES)
     return np.asarray(np.r_[band.line(positions), band.line(positions.conj()), -far, (-1 + 1j) * far])
 
 
@@ -64,46 +88,44 @@ def _fractions(poles: Array, real: bool) -> tuple[Array, Array]:
 
 def fraction_vectors(nodes: Nodes, poles: Array) -> tuple[Array, Array]:
     """Each 1 / (s − λ) as a vector, and the pole behind it. In a real system a pair gives two real functions."""
-    own = 1 / (nodes.s[:, None] - poles)
     if not nodes.real:
-        return nodes.vectors(own), np.arange(len(poles))
-    paired = np.flatnonzero(poles.imag != 0)
-    mirrored = 1 / (nodes.s[:, None] - poles[paired].conj())
-    second = 1j * (own[:, paired] - mirrored)
-    own[:, paired] += mirrored
-    return nodes.vectors(np.hstack([own, second])), np.r_[np.arange(len(poles)), paired]
+        return nodes.vectors(1 / (nodes.s[:, None] - poles)), np.arange(len(poles))
+    return nodes.vectors(real_fractions(nodes.s, poles)), np.r_[np.arange(len(poles)), np.flatnonzero(poles.imag)]
 
 
 def chosen_poles(nodes: Nodes, data: Array, candidates: Array, accuracy: float) -> Array:
-    """Add the candidate that takes most from the columns of `data`, until their joint norm is within `accuracy`.
+    """Choose candidates greedily, until the columns of `data` are fitted to `accuracy` in the Frobenius norm.
 
-    This is orthogonal least squares. For a real system a candidate stands for its conjugate too.
+    This is orthogonal least squares. With P the projection off the polynomials and the fractions chosen so far, the
+    next is the unit fraction φ with the largest gain ‖(Pφ)ᴴ data‖² / (‖Pφ‖² + _GAIN_DAMPING). The search also ends when
+    no gain exceeds max(_LEAST_GAIN · ‖P data‖², _NEGLIGIBLE_GAIN · accuracy²). For a real system a candidate stands for
+    its conjugate too.
     """
     columns, owners = fraction_vectors(nodes, candidates)
     columns = columns / np.linalg.norm(columns, axis=0)
-    rows, frame = np.ascontiguousarray(columns.conj().T), np.zeros((0, len(columns)), columns.dtype)
+    rows, basis = np.ascontiguousarray(columns.conj().T), np.zeros((0, len(columns)), columns.dtype)
     overlaps, lengths = rows @ data, np.ones(len(rows))
-    left = float(np.linalg.norm(data) ** 2)
+    residual = float(np.linalg.norm(data) ** 2)
     chosen: list[int] = []
     new = nodes.polynomials
     while True:
         for vector in new.T:
             for _ in range(2):
-                vector = vector - (frame.conj() @ vector) @ frame
+                vector = vector - (basis.conj() @ vector) @ basis
             length = np.linalg.norm(vector)
-            if length**2 > _DAMPING:
+            if length**2 > _DEPENDENT:
                 vector = vector / length
                 along, taken = rows @ vector, vector.conj() @ data
-                frame = np.vstack([frame, vector])
+                basis = np.vstack([basis, vector])
                 overlaps -= np.outer(along, taken)
                 lengths -= np.abs(along) ** 2
-                left -= float(np.linalg.norm(taken) ** 2)
-        gains = (np.abs(overlaps) ** 2).sum(axis=1) / (np.maximum(lengths, 0) + 30 * _DAMPING)
+                residual -= float(np.linalg.norm(taken) ** 2)
+        gains = (np.abs(overlaps) ** 2).sum(axis=1) / (np.maximum(lengths, 0) + _GAIN_DAMPING)
         gains[np.isin(owners, chosen)] = 0
         if (
-            left <= accuracy**2
+            residual <= accuracy**2
             or len(chosen) == _MOST_POLES
-            or gains.max(initial=0) <= max(5e-3 * left, 0.1 * accuracy**2)
+            or gains.max(initial=0) <= max(_LEAST_GAIN * residual, _NEGLIGIBLE_GAIN * accuracy**2)
         ):
             return candidates[chosen]
         chosen.append(int(owners[np.argmax(gains)]))
@@ -120,6 +142,6 @@ def orthonormal_functions(nodes: Nodes, poles: Array) -> tuple[Array, Array, Arr
     mixing = np.pad(mixing, (0, nodes.terms))
     mixing[-nodes.terms :, -nodes.terms :] = np.eye(nodes.terms)
     lengths = np.linalg.norm(columns, axis=0)
-    frame, sizes, turn = np.linalg.svd(columns / lengths, full_matrices=False)
-    kept = sizes > 1e-8
-    return everything, (mixing / lengths) @ (turn[kept].conj().T / sizes[kept]), frame[:, kept]
+    basis, sizes, right = np.linalg.svd(columns / lengths, full_matrices=False)
+    kept = sizes > _RANK_TOLERANCE
+    return everything, (mixing / lengths) @ (right[kept].conj().T / sizes[kept]), basis[:, kept]

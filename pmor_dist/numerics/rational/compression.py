@@ -6,7 +6,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, sizes
 
 LARGE_OUTPUT = 200
-"""Outputs with more rows than this are worth compressing."""
+"""Outputs with more rows are compressed: a loop's snapshots seldom span as many directions."""
 
 
 class ColumnBasis:

@@ -9,6 +9,13 @@ RESONANCE_WIDTH = 0.12
 """A peak narrower than this share of the band counts as a resonance."""
 
 _SMOOTH_WIDTH = 0.1
+"""A peak this wide, in positions, counts as smooth: a few fixed poles can follow it wherever it moves."""
+
+_RINGING = 0.5
+"""A pole with |Re λ| above this share of |Im λ| is too damped to make a distinct peak."""
+
+_LEAST_ANGLE = 1e-3
+"""A pole beyond an end of the band is kept this far off the line's extension, where the closed form is 0/0."""
 
 
 def distance_to_line(band: Band, poles: Array) -> Array:
@@ -18,7 +25,7 @@ def distance_to_line(band: Band, poles: Array) -> Array:
 
 def is_sharp(band: Band, poles: Array, width: float) -> Array:
     """Whether each pole rings, in or near the band, with a peak narrower than `width`, a share of the band."""
-    rings = np.abs(poles.real) < 0.5 * np.abs(poles.imag) if band.oscillatory else True
+    rings = np.abs(poles.real) < _RINGING * np.abs(poles.imag) if band.oscillatory else True
     return (band.clearance(poles) < width) & rings
 
 
@@ -39,7 +46,7 @@ def peak_gram(band: Band, poles: Array) -> Array:
     t = foot + (poles - band.line(foot)) / stretch
     # Poles on opposite sides of the line must not be exact mirror images, where the closed form divides by zero.
     side = np.where(t.imag < 0, -1, 1 + 1e-6)
-    near = t.real + 1j * side * np.maximum(np.abs(t.imag), 1e-3 * np.abs(t.real - foot) + 1e-12)
+    near = t.real + 1j * side * np.maximum(np.abs(t.imag), _LEAST_ANGLE * np.abs(t.real - foot) + 1e-12)
     far = near + 1j * side * _SMOOTH_WIDTH
     mixed = _gram(near, far)
     gram = _gram(near, near) + _gram(far, far) - mixed - mixed.conj().swapaxes(-1, -2)

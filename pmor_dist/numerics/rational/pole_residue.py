@@ -10,6 +10,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.numerics.band import Band
 
 _FAINTEST_UNDAMPED = 1e-4
+"""A pole on the band with a smaller share of the norm is taken for a Froissart doublet, and needs no offset."""
 
 
 def partial_fractions(s: Array, poles: Array, terms: int, centre: complex, radius: complex) -> Array:

@@ -36,7 +36,7 @@ class Sample:
     loop stopped. Where there is a state, its sketch has the residues `shapes[j] ⊗ couplings[j]`, with unit mode shapes
     (poles, rows) and couplings (poles, inputs). `drift` (poles,) is how far each pole moved with the last solve, which
     bounds its error. `sketched` is the fit with the sketch in place of the output, which the published method keeps
-    where the output is the state. `leader` names the kind of fit that won.
+    where the output is the state. `leader` names the kind of fit that predicted the last solves best.
     """
 
     s: Array

@@ -3,13 +3,23 @@
 import numpy as np
 
 from pmor_dist.numerics.band import Band
-from pmor_dist.numerics.rational.fitting import Fit, Snapshots
+from pmor_dist.numerics.rational.fitting import BarycentricFit, Snapshots
+from pmor_dist.numerics.rational.peaks import distance_to_line
 from pmor_dist.numerics.rational.sample import Sample
 
 _NEGLIGIBLE = 1e-11
+"""A pole with a smaller share of the norm is round-off, whether it has settled or not."""
+
+_UNSETTLED_DRIFT = 0.3
+"""A pole that moved by this share of its distance from the line has a visibly different peak."""
+
+_NEAR_LINE = 0.05
+"""Only poles this near the line, in positions, can make false peaks; those further off drift harmlessly."""
 
 
-def sample_of(earlier: Fit, fit: Fit, data: Snapshots, band: Band, error: float, reason: str) -> Sample:
+def sample_of(
+    earlier: BarycentricFit, fit: BarycentricFit, data: Snapshots, band: Band, error: float, reason: str
+) -> Sample:
     """The sample for `fit`. An `earlier` fit, made from fewer solves, tells which of its poles have settled.
 
     A pole is judged by what it adds to the response: one that has not settled, and adds no more than the fit's error,
@@ -18,8 +28,8 @@ def sample_of(earlier: Fit, fit: Fit, data: Snapshots, band: Band, error: float,
     response = fit.response
     band = response.measurable(band)
     drift = np.abs(response.poles[:, None] - earlier.modes.poles).min(axis=1, initial=1e300)
-    nearest = band.line(np.clip(band.position(response.poles).real, 0, 1))
-    unsettled = (drift > 0.3 * np.abs(response.poles - nearest)) & (band.clearance(response.poles) < 0.05)
+    drifting = drift > _UNSETTLED_DRIFT * distance_to_line(band, response.poles)
+    unsettled = drifting & (band.clearance(response.poles) < _NEAR_LINE)
     share = response.contributions(band) / (response.norm(band) or 1)
     kept = share > np.where(unsettled, max(error, _NEGLIGIBLE), _NEGLIGIBLE)
     if data.real:  # a pole and its conjugate stay or go together

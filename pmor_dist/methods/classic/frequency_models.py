@@ -16,7 +16,7 @@ def padded(fit: PoleResidue, rows: int) -> PoleResidue:
     return replace(fit, residues=np.pad(fit.residues, widths), polynomial=np.pad(fit.polynomial, widths))
 
 
-class Library:
+class FrequencyModels:
     """Models by their point. Large outputs are held as coordinates in one basis, good to `accuracy`."""
 
     def __init__(self, accuracy: float, *, real: bool) -> None:

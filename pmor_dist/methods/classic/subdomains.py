@@ -12,7 +12,7 @@ from pmor_dist.study.classic import ClassicSettings
 
 
 @dataclass
-class Region:
+class Subdomain:
     """The cube from `low` to `high` (d,), which its own nodes see as [−1, 1]^d.
 
     `points` holds every node at which a model was asked for, and `training` those that predict the others.
@@ -29,13 +29,13 @@ class Region:
         return np.asarray((1 - t) * self.low + t * self.high)
 
 
-def regions_of(box: Box, settings: ClassicSettings) -> list[Region]:
+def subdomains_of(box: Box, settings: ClassicSettings) -> list[Subdomain]:
     """Equal parts, in each parameter's own scale, or the whole box with its listed points."""
     edges = [itertools.pairwise(np.linspace(-1, 1, settings.split.get(name, 1) + 1)) for name in box.names]
-    regions = [Region(*np.reshape(sides, (box.dimension, 2)).T) for sides in itertools.product(*edges)]
+    subdomains = [Subdomain(*np.reshape(sides, (box.dimension, 2)).T) for sides in itertools.product(*edges)]
     for point in settings.points:
         # Round-off would take a point such as the middle of its range off the sparse grid.
         node = np.round(box.to_cube(point) * 2**40) / 2**40 + 0.0
-        regions[0].points.setdefault(tuple(node.tolist()), point)
-    regions[0].training = dict.fromkeys(regions[0].points)
-    return regions
+        subdomains[0].points.setdefault(tuple(node.tolist()), point)
+    subdomains[0].training = dict.fromkeys(subdomains[0].points)
+    return subdomains
