@@ -9,9 +9,25 @@ from pmor_dist.export.real_model import RealModel
 from pmor_dist.numerics.band import Band
 
 _ROUND_OFF = 1e-10
-_MOST_STATES = 1200  # for the Hamiltonian matrix; larger models are only sampled
+"""A smaller relative violation is round-off, as of a lossless network."""
+
+_MOST_STATES = 1200
+"""Larger models are only sampled, as the Hamiltonian's eigenvalues cost the cube of the order."""
+
 _MOST_PEAKS = 200
-_INFINITY = 1e8  # times the furthest pole
+"""Only the highest maxima are refined: round-off makes countless ones in a flat response."""
+
+_INFINITY = 1e8
+"""At this multiple of the furthest pole only the constant term is left."""
+
+_HALVINGS = 12
+"""Halvings of the step towards a maximum. Each cuts the error in its height by about four."""
+
+_PER_DECADE = 20
+"""Grid points in each decade, for the broad features between and beyond the peaks."""
+
+_AROUND_POLE = np.sinh(np.linspace(-6, 6, 31))
+"""Grid points in half-widths from a pole: dense on its peak, and geometric out to 200 along its tails."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +71,7 @@ def check_passivity(model: RealModel, band: Band, network: str) -> Passivity:
 
 
 def _excess(model: RealModel, network: str, omega: Array) -> Array:
+    """The violation at each ω: σ_max(S) − 1, or −λ_min((H + Hᴴ) / 2) for H = Y or Z. Negative where passive."""
     values = model(1j * omega)
     if network == "S":
         return np.linalg.svd(values, compute_uv=False)[:, 0] - 1
@@ -73,19 +90,18 @@ def violation_peaks(model: RealModel, band: Band, network: str, certain: bool) -
     """
     top = _top(model, band)
     bottom = np.abs(model.poles).min(initial=top)
-    widths = np.sinh(np.linspace(-6, 6, 31))
-    around = model.poles.imag[:, None] + model.poles.real[:, None] * widths
-    decades = np.geomspace(bottom / 100, top * 100, int(20 * (4 + np.log10(top / bottom))))
+    around = model.poles.imag[:, None] + model.poles.real[:, None] * _AROUND_POLE
+    decades = np.geomspace(bottom / 100, top * 100, int(_PER_DECADE * (4 + np.log10(top / bottom))))
     omega = np.unique(np.abs([0, *around.ravel(), *decades, _INFINITY * top]))
-    peaks, heights = _climbed(model, network, omega)
+    peaks, heights = _local_maxima(model, network, omega)
     if not certain:
         return peaks, heights
     crossings = _crossings(model, network, max(heights.max(), 0))
     between = (crossings[1:] + crossings[:-1]) / 2
-    return _climbed(model, network, np.unique(np.concatenate([omega, crossings, between])))
+    return _local_maxima(model, network, np.unique(np.concatenate([omega, crossings, between])))
 
 
-def _climbed(model: RealModel, network: str, omega: Array) -> tuple[Array, Array]:
+def _local_maxima(model: RealModel, network: str, omega: Array) -> tuple[Array, Array]:
     """The grid's local maxima, each sharpened between its neighbours."""
     excess = _excess(model, network, omega)
     padded = np.pad(excess, 1, constant_values=-np.inf)
@@ -94,7 +110,7 @@ def _climbed(model: RealModel, network: str, omega: Array) -> tuple[Array, Array
     centre, height = omega[found], excess[found]
     below, above = centre - omega[np.maximum(found - 1, 0)], omega[np.minimum(found + 1, len(omega) - 1)] - centre
     reach = np.maximum(below, above)
-    for _ in range(12):
+    for _ in range(_HALVINGS):
         reach = reach / 2
         for trial in (np.abs(centre - reach), centre + reach):
             value = _excess(model, network, trial)

@@ -6,6 +6,10 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.real_form import real_fractions, real_zeros
+
+_RANK_TOLERANCE = 1e-14
+"""A residue's singular values below this share of its largest are round-off, and get no states."""
 
 
 def real_basis(s: Array, poles: Array) -> Array:
@@ -13,14 +17,17 @@ def real_basis(s: Array, poles: Array) -> Array:
 
     First 1/(s − λ) + 1/(s − λ̄) for each pole, then i/(s − λ) − i/(s − λ̄) for each that is not real, then 1.
     """
-    upper, lower = 1 / (s[:, None] - poles), 1 / (s[:, None] - poles.conj())
-    return np.hstack([upper + lower, 1j * (upper - lower)[:, poles.imag > 0], np.ones((len(s), 1))])
+    return np.hstack([real_fractions(s, poles) * _multiplicities(poles), np.ones((len(s), 1))])
 
 
-def real_rows(values: Array, weights: Array) -> Array:
-    """Complex values (nodes, n) as real rows (2 · nodes, n), whose 2-norm is the quadrature's L2 norm."""
-    weighted = np.sqrt(weights)[:, None] * values
-    return np.vstack([weighted.real, weighted.imag])
+def zeros_of(poles: Array, coefficients: Array) -> Array:
+    """All zeros of the scalar function real_basis(s, poles) · coefficients."""
+    return real_zeros(poles, coefficients[:-1] * _multiplicities(poles) / (coefficients[-1] or 1e-300))
+
+
+def _multiplicities(poles: Array) -> Array:
+    """The factors from `real_fractions` to `real_basis`, in which a real pole counts as its own conjugate too."""
+    return np.asarray(np.r_[np.where(poles.imag == 0, 2, 1), np.ones(np.count_nonzero(poles.imag))])
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ class RealModel:
         blocks, b, c = [], [np.zeros((0, inputs))], [np.zeros((0, outputs))]
         for pole, residue in sorted(zip(self.poles, self.residues, strict=True), key=lambda term: abs(term[0])):
             left, sigma, right = np.linalg.svd(2 * (residue if pole.imag else residue.real), full_matrices=False)
-            for rank in np.flatnonzero(sigma > 1e-14 * sigma[0]):
+            for rank in np.flatnonzero(sigma > _RANK_TOLERANCE * sigma[0]):
                 column, row = np.sqrt(sigma[rank]) * left[:, rank], np.sqrt(sigma[rank]) * right[rank]
                 size = 2 if pole.imag else 1
                 blocks.append(np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])[:size, :size])
