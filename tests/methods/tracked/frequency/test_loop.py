@@ -5,9 +5,9 @@ import zlib
 import numpy as np
 import pytest
 
+from pmor_dist.methods.tracked.frequency import loop
 from pmor_dist.methods.tracked.frequency.loop import frequency_loop
 from pmor_dist.numerics.band import Band
-from pmor_dist.numerics.rational import loop
 from tests.support import zoo
 from tests.support.drive import MemoryOracle
 
