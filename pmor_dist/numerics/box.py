@@ -70,12 +70,17 @@ class Box:
 
 
 def to_local(u: Array, low: Array, high: Array) -> Array:
-    """Cube coordinates (..., d) as the part from `low` to `high` sees them, being its own cube."""
+    """The affine map of cube coordinates (..., d) that takes the part from `low` to `high` onto [−1, 1]^d."""
     return np.asarray((2 * u - (low + high)) / (high - low))
 
 
-def bent(u: Array, bends: Array | None) -> Array:
-    """Cube coordinates (..., d) that are linear in log(1 + bends · u) instead; power laws are simple in those."""
+def log_warped(u: Array, bends: Array | None) -> Array:
+    """Cube coordinates (..., d) in which power laws are simple. With b = bends, along each axis where b ≠ 0:
+
+        u ↦ (2 log(1 + b·u) − log(1 − b) − log(1 + b)) / (log(1 + b) − log(1 − b))
+
+    For b = −1 / origin, this is the coordinate that the parameter would have on a log scale.
+    """
     if bends is None:
         return u
     safe = np.where(bends == 0, 0.5, bends)

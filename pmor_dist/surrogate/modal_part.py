@@ -6,10 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.numerics.box import bent, to_local
+from pmor_dist.numerics.box import log_warped, to_local
 from pmor_dist.numerics.interpolation.interpolant import Interpolant
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.terms import Remainder, Resonances
+
+_CLUSTER_RADIUS = 8
+"""Times an unstable pole's real part. Round-off splits a multiple pole into parts about that real part apart."""
+
+_CLUSTER_RESIDUE_RATIO = 3
+"""The parts of a multiple pole have residues of like size. A pole with a much larger one is not among them."""
+
 
 _SAME_POLE = 1e-10
 """Poles that agree to this relative distance differ by the round-off of a kernel sum only."""
@@ -21,7 +28,7 @@ class ModalPart:
 
     The terms see the part as their own cube [−1, 1]^d. `output_basis` (outputs, r) lets them work in r coordinates
     when the output is large. With `stable`, a pole that interpolation pushes into the right half-plane is mirrored.
-    With `bends` (d,), the terms' cube is `bent` by them. `within_remainder` are resonances that move so little that the
+    With `bends` (d,), the terms' cube is `log_warped`. `within_remainder` are resonances that move so little that the
     remainder interpolates them better. They are only there to be listed.
     """
 
@@ -41,7 +48,7 @@ class ModalPart:
         return outputs if self.output_basis is None else len(self.output_basis), inputs
 
     def _local(self, u: Array) -> Array:
-        return bent(to_local(u, self.low, self.high), self.bends)
+        return log_warped(to_local(u, self.low, self.high), self.bends)
 
     def lift(self, values: Array) -> Array:
         """Values (..., r, inputs) in the terms' coordinates, as outputs."""
@@ -58,7 +65,7 @@ class ModalPart:
 
     def resonances_at(self, u: Array) -> tuple[Array, Array]:
         poles, residues = self.all_resonances(u[None])
-        # A method may pad its poles with silent ones, or hold a real one as a pair.
+        # A method may pad its poles with ones of zero residue, or hold a real one as a pair.
         same = np.abs(poles[0, :, None] - poles[0]) <= _SAME_POLE * np.abs(poles[0])
         summed = np.tensordot(same, residues[0], 1)
         kept = np.flatnonzero(~np.tril(same, -1).any(axis=1) & summed.any(axis=(1, 2)))
@@ -98,13 +105,17 @@ class ModalPart:
 def joined_resonances(
     found: Sequence[tuple[Array, Array]], count: int, shape: Sequence[int], *, stable: bool
 ) -> tuple[Array, Array]:
-    """The poles and residues of some terms at `count` points, as one. With `stable`, unstable poles are mirrored."""
+    """The poles and residues of some terms at `count` points, as one. With `stable`, unstable poles are mirrored.
+
+    A pole λ with Re λ > 0 moves by −2 Re λ. So does each pole within _CLUSTER_RADIUS · Re λ of it whose residue is at
+    most _CLUSTER_RESIDUE_RATIO times as large.
+    """
     found = [(np.zeros((count, 0), complex), np.zeros((count, 0, *shape), complex)), *found]
     poles, residues = (np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True))
     if stable and (excess := np.maximum(poles.real, 0)).any():
         # The parts of a multiple pole move together, or their large residues would no longer cancel.
-        together = np.abs(poles[:, :, None] - poles[:, None]) <= 8 * excess[:, None]
+        together = np.abs(poles[:, :, None] - poles[:, None]) <= _CLUSTER_RADIUS * excess[:, None]
         size = np.abs(residues).max(axis=(2, 3))
-        together &= size[:, :, None] <= 3 * size[:, None]
+        together &= size[:, :, None] <= _CLUSTER_RESIDUE_RATIO * size[:, None]
         poles = poles - 2 * (together * excess[:, None]).max(axis=2)
     return poles, residues

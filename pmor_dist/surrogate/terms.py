@@ -9,6 +9,12 @@ from pmor_dist.arrays import Array
 from pmor_dist.numerics.interpolation.interpolant import Interpolant
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, partial_fractions
 
+_MULTIPLE_GAP = 1e-9
+"""Eigenvalues this close, relatively, count as multiple: their eigenvectors may be dependent to working precision."""
+
+_SPLITTING = 1e-14
+"""Added to a corner of the matrix, this splits a Jordan block, and is itself little above round-off."""
+
 
 class Resonances(Protocol):
     def __call__(self, u: Array) -> tuple[Array, Array]:
@@ -40,6 +46,7 @@ class Chart:
         return ((ratio**self.power if self.power else np.log(ratio)) - self.centre) / self.radius
 
     def poles(self, z: Array) -> Array:
+        """The inverse map: λ = unit · (radius · z + centre)^(1 / power), clipped against overflow."""
         value = z * self.radius + self.centre
         if self.power == 0:
             return np.asarray(self.unit * np.exp(np.clip(value.real, -100, 100) + 1j * value.imag))
@@ -54,9 +61,9 @@ def block_modes(matrices: Array, left: Array, right: Array) -> tuple[Array, Arra
     else:
         values, vectors = np.linalg.eig(matrices)
         gaps = np.abs(values[:, :, None] - values[:, None]) + np.eye(r)
-        if (multiple := gaps.min(axis=(1, 2)) < 1e-9 * np.abs(values).min(axis=1) + 1e-20).any():
-            # Such an eigenvalue may have no basis of eigenvectors; a nudge far below any tolerance splits it.
-            values, vectors = np.linalg.eig(matrices + 1e-14 * np.eye(r, k=1 - r) * multiple[:, None, None])
+        if (multiple := gaps.min(axis=(1, 2)) < _MULTIPLE_GAP * np.abs(values).min(axis=1) + 1e-20).any():
+            # Such an eigenvalue may have no basis of eigenvectors; a perturbation far below any tolerance splits it.
+            values, vectors = np.linalg.eig(matrices + _SPLITTING * np.eye(r, k=1 - r) * multiple[:, None, None])
         outputs, inputs = (left @ vectors).transpose(0, 2, 1), np.linalg.solve(vectors, right.transpose(0, 2, 1))
     return values.astype(complex), (outputs[..., None] * inputs[..., None, :]).reshape(n, r, -1).astype(complex)
 
@@ -65,8 +72,11 @@ def block_modes(matrices: Array, left: Array, right: Array) -> tuple[Array, Arra
 class Block:
     """Poles that are interpolated together, as the eigenvalues of a matrix (r, r) in a chart.
 
-    `left` (a, r) and `right` (b, r) map its eigenvectors to residues, whose a · b entries have the given `shape`.
-    A `mirrored` block also has the conjugates of its poles.
+    `left` (a, r) and `right` (b, r) map its eigenvectors to residues, whose a · b entries have the given `shape`. A
+    `mirrored` block also has the conjugates of its poles.
+
+    With A = matrix(u) = V diag(z) V⁻¹, the j-th pole is chart.poles(z_j), and its residue is the outer product of
+    column j of left(u) · V and row j of V⁻¹ · right(u)ᵀ.
     """
 
     chart: Chart

@@ -6,20 +6,50 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmor_dist.arrays import Array
+from pmor_dist.methods.tracked.expansion import expand
 from pmor_dist.methods.tracked.poles.matched import Matched
-from pmor_dist.methods.tracked.poles.partition import Group, best_partition
+from pmor_dist.methods.tracked.poles.partition import TrackGroup, best_partition
 from pmor_dist.methods.tracked.poles.quotient import fit_quotient
-from pmor_dist.methods.tracked.remainder import FittedRemainder, expand, interpolate
+from pmor_dist.methods.tracked.remainder import FittedRemainder, interpolate
 from pmor_dist.numerics.interpolation.kernels import Kernel
-from pmor_dist.numerics.interpolation.kriging import CandidateKernels, Design, typical
+from pmor_dist.numerics.interpolation.kriging import CandidateKernels, Design, typical_error
 from pmor_dist.numerics.rational.peaks import RESONANCE_WIDTH, distance_to_line, is_sharp
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, sizes
 from pmor_dist.surrogate.modal_part import ModalPart, joined_resonances
 from pmor_dist.surrogate.terms import Resonances
 
 _NARROWEST_UNTRACKED = 5e-4
+"""In band lengths. A narrower fixed pole of the remainder would be a false resonance wherever the true one moves."""
+
+_WIDTH_OVERLAP = 4
+"""The remainder's peaks may be this many times narrower than the tracked width, to make up for the blocks' errors."""
+
 _WORTH_TRACKING = 0.03
+"""Times the tolerance. A peak that is smaller at every sample can be left out without harm."""
+
+_GROWTH_SHARE = 0.1
+"""Times the tolerance: the sweeps' accuracy, and so a pole's, relative to its distance from the line."""
+
+_LEAST_GROWTH = 1e-5
+"""The floor of that margin, since round-off splits a double pole on the axis by its square root."""
+
+_DRIFT_MARGIN = 3
+"""A pole's last move only indicates its error, so a safety factor is applied."""
+
+_POOR_PROJECTION = 0.2
+"""Times the tolerance. A stable basis that loses more is compared with one that may have unstable poles."""
+
+_WORTH_INSTABILITY = 0.3
+"""Stability is given up only if that cuts the projection error to this share."""
+
+_BLOCK_ERROR_SHARE = 0.4
+"""From this share of the error on, refinement follows the blocks' kernel, since the remainder inherits their errors."""
+
 _CELLS = 64
+"""The resolution of the error over the band, from which checks and repeated sweeps take their frequencies."""
+
+_PANELS = 12
+"""A coarse quadrature will do for an error estimate, and it is refined at the poles anyway."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +60,11 @@ class Structure:
     left to the remainder, and fitted only so that their poles can be asked for.
     """
 
-    groups: tuple[Group, ...]
+    groups: tuple[TrackGroup, ...]
     width: float
     kernels: tuple[Kernel, ...] = ()
     quotient: bool = False
-    listed: tuple[Group, ...] = ()
+    listed: tuple[TrackGroup, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -42,14 +72,14 @@ class RegionFit:
     """A part of a surrogate on its own cube, and its error at each sample (n,) when that is left out.
 
     `spectrum` says how those errors spread over equal cells of the band, and `kernel` how the larger share of them
-    varies over the cube. `missed` is the usual error that remains at a sample which is not left out. `poles` (n, k) are
-    the resonances at the samples.
+    varies over the cube. `projection_error` is the usual error that remains at a sample which is not left out. `poles`
+    (n, k) are the resonances at the samples.
     """
 
     part: ModalPart
     errors: Array
     spectrum: Array
-    missed: float
+    projection_error: float
     kernel: Kernel
     poles: Array
     structure: Structure
@@ -57,11 +87,11 @@ class RegionFit:
 
     @property
     def score(self) -> float:
-        return typical(self.errors)
+        return typical_error(self.errors)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class TrainingData:
     """The samples' fits and their matched modes."""
 
     fits: Sequence[PoleResidue]
@@ -69,10 +99,10 @@ class Evidence:
     design: Design
 
     def sharp_tracks(self, width: float) -> list[int]:
-        """The tracks that make a peak worth the trouble, at one sample at least."""
-        setting, modes = self.matched.setting, self.matched.modes
-        least = _WORTH_TRACKING * setting.tolerance if len(self.fits) > 1 else 0
-        peaked = is_sharp(setting.band, modes.poles, width) & (modes.shares > least)
+        """The tracks with a peak narrower than `width` and above _WORTH_TRACKING · tolerance at some sample."""
+        context, modes = self.matched.context, self.matched.modes
+        least = _WORTH_TRACKING * context.tolerance if len(self.fits) > 1 else 0
+        peaked = is_sharp(context.band, modes.poles, width) & (modes.shares > least)
         return sorted(set(self.matched.labels[peaked].tolist()))
 
     @property
@@ -81,55 +111,68 @@ class Evidence:
 
         Far from the line, a fit to something that is not rational may have such poles although the system has none.
         """
-        setting, modes = self.matched.setting, self.matched.modes
+        context, modes = self.matched.context, self.matched.modes
         return (
-            setting.band.oscillatory and not (self.growing & is_sharp(setting.band, modes.poles, RESONANCE_WIDTH)).any()
+            context.band.oscillatory and not (self.growing & is_sharp(context.band, modes.poles, RESONANCE_WIDTH)).any()
         )
 
     @property
     def growing(self) -> Array:
-        """Which modes lie in the right half-plane beyond doubt."""
-        setting, modes = self.matched.setting, self.matched.modes
-        # Round-off splits a double pole on the axis by its square root.
-        margin = max(0.1 * setting.tolerance, 1e-5) * distance_to_line(setting.band, modes.poles) + 3 * modes.drift
-        return np.asarray((modes.poles.real > margin) & (modes.shares > setting.tolerance))
+        """Which modes have a share above the tolerance and lie in the right half-plane by more than their error:
+
+        Re λ > max(_GROWTH_SHARE · tolerance, _LEAST_GROWTH) · distance from the line + _DRIFT_MARGIN · drift
+        """
+        context, modes = self.matched.context, self.matched.modes
+        margin = (
+            max(_GROWTH_SHARE * context.tolerance, _LEAST_GROWTH) * distance_to_line(context.band, modes.poles)
+            + _DRIFT_MARGIN * modes.drift
+        )
+        return np.asarray((modes.poles.real > margin) & (modes.shares > context.tolerance))
 
 
-def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder | None = None) -> RegionFit:
-    """The fit with a given structure, which gains blocks for any tracks that have appeared since it was found."""
-    matched, design, stable = evidence.matched, evidence.design, evidence.stable
-    setting, d = matched.setting, design.points.shape[1]
-    menu = CandidateKernels.of(design, structure.kernels)
-    pairs = [(group, block) for group in structure.groups if (block := group.fit(matched, menu)) is not None]
+def fit_with_structure(data: TrainingData, structure: Structure, earlier: FittedRemainder | None = None) -> RegionFit:
+    """The fit with a given structure, which gains blocks for any tracks that have appeared since it was found.
+
+    The resonances are fitted first. What they leave of each sample is expanded in one basis, and interpolated as the
+    remainder. A sample's error is that of the sum of both parts' leave-one-out predictions.
+    """
+    matched, design, stable = data.matched, data.design, data.stable
+    context, d = matched.context, design.points.shape[1]
+    candidates = CandidateKernels.of(design, structure.kernels)
+    pairs = [(group, block) for group in structure.groups if (block := group.fit(matched, candidates)) is not None]
     grouped = {track for group, _ in pairs for track in group.tracks}
-    if structure.groups and (born := sorted(set(evidence.sharp_tracks(structure.width)) - grouped)):
-        pairs += best_partition(matched, born, menu)
+    if structure.groups and (new_tracks := sorted(set(data.sharp_tracks(structure.width)) - grouped)):
+        pairs += best_partition(matched, new_tracks, candidates)
     structure, blocks = replace(structure, groups=tuple(group for group, _ in pairs)), [block for _, block in pairs]
     terms: list[Resonances] = [fitted.block for fitted in blocks]
-    guesses = [fitted.held_out for fitted in blocks]
-    if whole := fit_quotient(evidence.fits, setting) if structure.quotient else None:
-        terms, guesses = [whole.quotient], [whole.held_out]
-        stable &= not evidence.growing.any()  # a small system's poles are all its own
+    predictions = [fitted.held_out for fitted in blocks]
+    if quotient_fit := fit_quotient(data.fits, context) if structure.quotient else None:
+        terms, predictions = [quotient_fit.quotient], [quotient_fit.held_out]
+        stable &= not data.growing.any()  # a small system's poles are all its own
 
     def resonances(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-        return joined_resonances(parts, len(design.points), evidence.fits[0].shape, stable=stable)
+        return joined_resonances(parts, len(design.points), data.fits[0].shape, stable=stable)
 
     poles, residues = resonances([term(design.points) for term in terms])
-    rests = [_plus(fit, poles[k], -residues[k]) for k, fit in enumerate(evidence.fits)]
-    narrowest = max(min(structure.width, RESONANCE_WIDTH) / 4, _NARROWEST_UNTRACKED)
-    expansion = expand(rests, setting, narrowest, stable=stable)
+    differences = [_with_poles(fit, poles[k], -residues[k]) for k, fit in enumerate(data.fits)]
+    narrowest = max(min(structure.width, RESONANCE_WIDTH) / _WIDTH_OVERLAP, _NARROWEST_UNTRACKED)
+    expansion = expand(differences, context, narrowest, stable=stable)
     if (
-        stable and expansion.missed > 0.2 * setting.tolerance and evidence.growing.any()
+        stable and expansion.projection_error > _POOR_PROJECTION * context.tolerance and data.growing.any()
     ):  # not every unstable pole makes a peak
-        free = expand(rests, setting, narrowest, stable=False)
-        expansion = free if free.missed < 0.3 * expansion.missed else expansion
-    smooth = interpolate(expansion, setting.norms, design, earlier)
+        unconstrained = expand(differences, context, narrowest, stable=False)
+        expansion = (
+            unconstrained
+            if unconstrained.projection_error < _WORTH_INSTABILITY * expansion.projection_error
+            else expansion
+        )
+    smooth = interpolate(expansion, context.norms, design, earlier)
 
-    held_out = zip(smooth.held_out, *resonances(guesses), strict=True)
-    errors, spectrum = _errors((_plus(smooth.remainder.expand(own), *peaks) for own, *peaks in held_out), evidence)
-    peaks_lead = np.linalg.norm([fitted.errors.mean() for fitted in blocks]) > 0.4 * errors.mean()
-    kernel = structure.kernels[0] if peaks_lead else whole.kernel if whole else smooth.kernel
-    listed = tuple(fitted.block for group in structure.listed if (fitted := group.fit(matched, menu)) is not None)
+    held_out = zip(smooth.held_out, *resonances(predictions), strict=True)
+    errors, spectrum = _errors((_with_poles(smooth.remainder.expand(own), *peaks) for own, *peaks in held_out), data)
+    blocks_dominate = np.linalg.norm([fitted.errors.mean() for fitted in blocks]) > _BLOCK_ERROR_SHARE * errors.mean()
+    kernel = structure.kernels[0] if blocks_dominate else quotient_fit.kernel if quotient_fit else smooth.kernel
+    listed = tuple(fitted.block for group in structure.listed if (fitted := group.fit(matched, candidates)) is not None)
     part = ModalPart(
         -np.ones(d),
         np.ones(d),
@@ -140,22 +183,22 @@ def fit_like(evidence: Evidence, structure: Structure, earlier: FittedRemainder 
         within_remainder=listed,
     )
     poles = part.all_resonances(design.points)[0] if listed else poles
-    return RegionFit(part, errors, spectrum, expansion.missed, kernel, poles, structure, smooth)
+    return RegionFit(part, errors, spectrum, expansion.projection_error, kernel, poles, structure, smooth)
 
 
-def _errors(guesses: Iterable[PoleResidue], evidence: Evidence) -> tuple[Array, Array]:
-    """The relative error of a guess at each sample, and how these errors spread over the band."""
-    setting = evidence.matched.setting
+def _errors(predictions: Iterable[PoleResidue], data: TrainingData) -> tuple[Array, Array]:
+    """‖prediction − fit‖ / ‖fit‖ along the band at each sample, and how these errors spread over the band's cells."""
+    context = data.matched.context
     errors, spectrum = [], np.zeros(_CELLS)
-    for guess, fit, norm in zip(guesses, evidence.fits, setting.norms, strict=True):
-        positions, weights = setting.band.quadrature(np.r_[guess.poles, fit.poles], panels=12)
-        s = setting.band.line(positions)
-        squares = np.nan_to_num(weights * (sizes(guess(s) - fit(s)) / norm) ** 2, nan=1)
+    for prediction, fit, norm in zip(predictions, data.fits, context.norms, strict=True):
+        positions, weights = context.band.quadrature(np.r_[prediction.poles, fit.poles], panels=_PANELS)
+        s = context.band.line(positions)
+        squares = np.nan_to_num(weights * (sizes(prediction(s) - fit(s)) / norm) ** 2, nan=1)
         errors.append(np.sqrt(squares.sum()))
         # Each sample counts by its error rather than its square, or the worst one would be all that is seen.
         spectrum += np.bincount((positions * _CELLS).astype(int), squares, _CELLS) / (errors[-1] or 1)
     return np.array(errors), spectrum
 
 
-def _plus(function: PoleResidue, poles: Array, residues: Array) -> PoleResidue:
+def _with_poles(function: PoleResidue, poles: Array, residues: Array) -> PoleResidue:
     return replace(function, poles=np.r_[function.poles, poles], residues=np.concatenate([function.residues, residues]))

@@ -8,7 +8,8 @@ from pmor_dist.arrays import Point
 from pmor_dist.methods.check import MARGIN
 from pmor_dist.methods.protocol import Result, Verdict
 from pmor_dist.methods.tracked.learner import Learner
-from pmor_dist.methods.tracked.refinement import Acquisition, error_beyond_the_samples, scattered_nodes
+from pmor_dist.methods.tracked.refinement import Acquisition, error_beyond_the_samples
+from pmor_dist.methods.tracked.variance import QUANTILE, scattered_nodes
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
 from pmor_dist.numerics.rational.sample import Readings
@@ -16,37 +17,58 @@ from pmor_dist.numerics.rational.vector_fitting import fit_readings
 from pmor_dist.surrogate.record import Traits
 
 _FIT_SHARE = 0.05
+"""Times the tolerance: the target of each sweep's fit. Tight, since the data cost nothing more."""
+
 _SUGGESTIONS = 3
+"""Few, since each new design changes where the next is best placed."""
+
+_SCATTERED_SUGGESTIONS = 8
+"""Drawn when there is one design only. More than are needed, since some coincide on the coarse grid."""
+
+_FIT_DOMINATES = 0.7
+"""About 1 / √2: from here on the sweeps' fits make half of the squared estimate, and more designs would not help."""
 
 
 def fit_designs(
     band: Band, box: Box, traits: Traits, tolerance: float, designs: Sequence[tuple[Point, Readings]]
 ) -> tuple[Result, Verdict]:
-    """The surrogate, whatever the order of the designs. `details["suggested"]` lists the designs to simulate next."""
+    """The surrogate, whatever the order of the designs. `details["suggested"]` lists the designs to simulate next.
+
+    With the 90th percentile of each kind of error, and the regions' largest projection error:
+
+        estimate² = max(sweeps' fits, projection)² + max(predicted, leave-one-out, extrapolation)²
+
+    `converged` needs MARGIN · estimate ≤ tolerance, and 2d + 3 designs that vary every parameter: as many as a
+    quadratic without mixed terms needs, with two to spare.
+    """
     learner, d, n = Learner(band, box, traits, tolerance), box.dimension, len(designs)
     for point, readings in sorted(designs, key=lambda design: (np.linalg.norm(box.to_cube(design[0])), design[0])):
         learner.add(point, fit_readings(readings, band, real=traits.real, tolerance=_FIT_SHARE * tolerance))
     learner.update()
-    own = max(
-        float(np.quantile([sample.error for sample in learner.samples], 0.9)), *(fit.missed for fit in learner.fits)
+    fit_error = max(
+        float(np.quantile([sample.error for sample in learner.samples], QUANTILE)),
+        *(fit.projection_error for fit in learner.fits),
     )
-    estimate: float | None = own
+    estimate: float | None = fit_error
     nodes = []
     if d and n > 1:
-        outlook = Acquisition(learner)
-        estimate = float(np.hypot(own, max(outlook.now, outlook.held_out, error_beyond_the_samples(learner))))
-        nodes = [node for _ in range(_SUGGESTIONS) if (node := outlook.take()) is not None]
+        acquisition = Acquisition(learner)
+        estimate = float(
+            np.hypot(fit_error, max(acquisition.now, acquisition.held_out, error_beyond_the_samples(learner)))
+        )
+        nodes = [node for _ in range(_SUGGESTIONS) if (node := acquisition.take()) is not None]
     elif d:
-        estimate, nodes = None, [node for node in scattered_nodes(8, d, 2) if node != learner.node(learner.points[0])]
+        estimate, only = None, learner.node(learner.points[0])
+        nodes = [node for node in scattered_nodes(_SCATTERED_SUGGESTIONS, d, 2) if node != only]
 
     if d and (n < 2 * d + 3 or not np.ptp(learner.cube, axis=0).all()):
         verdict = Verdict("limit", f"too few data: {n} designs cannot vouch for the whole range of every parameter")
     elif estimate is not None and MARGIN * estimate <= tolerance:
         left_out = "designs" if d else "frequencies"
         verdict, nodes = Verdict("converged", f"{left_out} that were left out are predicted within the tolerance"), []
-    elif estimate is not None and own > 0.7 * estimate:
+    elif estimate is not None and fit_error > _FIT_DOMINATES * estimate:
         verdict = Verdict(
-            "limit", f"the sweeps themselves can be fitted to {own:.1g} only: they are noisy or too coarse"
+            "limit", f"the sweeps themselves can be fitted to {fit_error:.1g} only: they are noisy or too coarse"
         )
     else:
         verdict = Verdict("limit", "too few data: designs that were left out are not predicted within the tolerance")

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array, Point
 from pmor_dist.methods.tracked.fit import RegionFit
-from pmor_dist.methods.tracked.poles.matched import Setting
+from pmor_dist.methods.tracked.poles.matched import FitContext
 from pmor_dist.methods.tracked.poles.modes import Modes, modes_of
 from pmor_dist.methods.tracked.region import Region
 from pmor_dist.numerics.band import Band
@@ -19,6 +19,24 @@ from pmor_dist.numerics.rational.pole_residue import relative_error
 from pmor_dist.numerics.rational.sample import Sample
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Record, Traits
+
+_COMPRESSION_SHARE = 3e-3
+"""Times the tolerance: what compressing a large output may lose. Far below the sweeps' own error."""
+
+_CORRECTION_SHARE = 0.2
+"""Times the tolerance. Two sweeps that each meet a tenth of it may differ by this much with neither being wrong."""
+
+_NODE_RESOLUTION = 2**30
+"""Finer than any grid level in use, and much coarser than round-off."""
+
+_NOISE_HEADROOM = 2
+"""The tolerance must be this many times the samples' error, to leave room for that of interpolation."""
+
+_NOISE_TO_TOLERANCE = 5
+"""Otherwise the aim is this many times their error, which interpolating noisy samples can be expected to meet."""
+
+_COUNTERPART_DISTANCE = 0.5
+"""Of a pole's distance from the line. Within it, two poles make much the same peak."""
 
 
 class Learner:
@@ -32,7 +50,7 @@ class Learner:
         self.regions = [Region(-np.ones(box.dimension), np.ones(box.dimension))]
         self.fits: list[RegionFit] = []
         self._given_band = band
-        self._compression = OutputCompression(3e-3 * tolerance, real=traits.real)
+        self._compression = OutputCompression(_COMPRESSION_SHARE * tolerance, real=traits.real)
         self._modes: list[Modes] = []
         self._norms: list[float] = []
 
@@ -40,7 +58,7 @@ class Learner:
         """Take a sample. A second one at a point counts only if it corrects the first, and then True is returned."""
         if (band := sample.fit.measurable(self.band)) != self.band:
             self.band = band
-            self._forget()
+            self._reset_fits()
         sample = replace(sample, fit=self._compression.compressed_fit(sample.fit, sample.s))
         if point not in self.points:
             self.points.append(point)
@@ -49,13 +67,13 @@ class Learner:
             return False
         index = self.points.index(point)
         earlier = self.samples[index].fit.mapped(self._compression.padded)
-        if relative_error(earlier, sample.fit, self.band) <= 0.2 * self.within_reach:
+        if relative_error(earlier, sample.fit, self.band) <= _CORRECTION_SHARE * self.attainable_tolerance:
             return False
         self.samples[index] = sample
-        self._forget()
+        self._reset_fits()
         return True
 
-    def _forget(self) -> None:
+    def _reset_fits(self) -> None:
         self.regions, self._modes, self._norms = [Region(region.low, region.high) for region in self.regions], [], []
 
     @property
@@ -68,12 +86,12 @@ class Learner:
         return self._by_sample([fit.errors[:, None] for fit in self.fits])[:, 0]
 
     @property
-    def suspects(self) -> Array:
+    def error_spectrum(self) -> Array:
         """How those errors spread over equal cells of the band."""
         return np.asarray(np.sum([fit.spectrum for fit in self.fits], axis=0))
 
     def _by_sample(self, tables: Sequence[Array]) -> Array:
-        """Each region's table (members, k) as one, padded with NaN. A sample's own region has the last word."""
+        """Each region's table (members, k) as one, padded with NaN. A sample's own region takes precedence."""
         joined = np.full((len(self.points), max(table.shape[1] for table in tables)), np.nan, tables[0].dtype)
         for only_inside in (False, True):
             for region, table in zip(self.regions, tables, strict=True):
@@ -84,7 +102,7 @@ class Learner:
 
     def node(self, point: Point) -> Node:
         """The point in the cube, without the round-off of its way to the user's units, so that grid nodes are exact."""
-        return tuple((np.round(self.box.to_cube(point) * 2**30) / 2**30 + 0.0).tolist())
+        return tuple((np.round(self.box.to_cube(point) * _NODE_RESOLUTION) / _NODE_RESOLUTION + 0.0).tolist())
 
     def update(self) -> None:
         if self._compression.vectors is not None:
@@ -93,17 +111,17 @@ class Learner:
             self._modes = [replace(modes, residues=padded(modes.residues)) for modes in self._modes]
             if len(self.regions) > 1:  # their fits are in fewer coordinates
                 self.regions = [Region(region.low, region.high) for region in self.regions]
-        tolerance = self.within_reach
+        tolerance = self.attainable_tolerance
         for sample in self.samples[len(self._modes) :]:
             self._norms.append(sample.fit.norm(self.band))
             self._modes.append(modes_of(sample, self._norms[-1], self.band, self._traits.real, tolerance))
         norms = np.array(self._norms)
         norms[norms == 0] = norms.max() or 1
-        setting = Setting(self.band, self.cube, norms, tolerance, self._traits.real)
+        context = FitContext(self.band, self.cube, norms, tolerance, self._traits.real)
         origins = np.array([parameter.origin for parameter in self.box.parameters])
         self.regions = [piece for region in self.regions for piece in region.pieces(self.cube)]
         self.fits = [
-            region.update(setting, origins, [x.fit for x in self.samples], self._modes) for region in self.regions
+            region.update(context, origins, [x.fit for x in self.samples], self._modes) for region in self.regions
         ]
 
     @property
@@ -112,9 +130,9 @@ class Learner:
         return float(np.median([sample.error for sample in self.samples]))
 
     @property
-    def within_reach(self) -> float:
+    def attainable_tolerance(self) -> float:
         """The tolerance, unless the samples' own errors rule it out."""
-        return self._tolerance if 2 * self.noise <= self._tolerance else 5 * self.noise
+        return self._tolerance if _NOISE_HEADROOM * self.noise <= self._tolerance else _NOISE_TO_TOLERANCE * self.noise
 
     @property
     def notes(self) -> list[str]:
@@ -135,11 +153,11 @@ class Learner:
         errors = self.errors if len(self.points) > 1 else np.full(1, np.nan)
         poles = self._by_sample([fit.poles for fit in self.fits])
         points = np.reshape(self.points, self.cube.shape)
-        record = Record(points, np.array(rounds), errors, poles, self._unseen(poles), np.reshape(history, (-1, 3)))
+        record = Record(points, np.array(rounds), errors, poles, self._unobserved(poles), np.reshape(history, (-1, 3)))
         return Surrogate(self.band, self.box, tuple(parts), self._traits, record)
 
-    def _unseen(self, poles: Array) -> Array:
+    def _unobserved(self, poles: Array) -> Array:
         """Which of the poles (n, k) have no counterpart in their sample's own fit."""
-        reach = 0.5 * distance_to_line(self.band, np.nan_to_num(poles, nan=1))
+        reach = _COUNTERPART_DISTANCE * distance_to_line(self.band, np.nan_to_num(poles, nan=1))
         pairs = zip(poles, self.samples, strict=True)
         return np.array([np.abs(own[:, None] - x.fit.poles).min(axis=1, initial=np.inf) for own, x in pairs]) > reach

@@ -6,23 +6,41 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.methods.tracked.fit import Evidence, RegionFit, fit_like
-from pmor_dist.methods.tracked.poles.matched import Matched, Setting
+from pmor_dist.methods.tracked.fit import RegionFit, TrainingData, fit_with_structure
+from pmor_dist.methods.tracked.poles.matched import FitContext, Matched
 from pmor_dist.methods.tracked.poles.modes import Modes
 from pmor_dist.methods.tracked.poles.tracks import Tracker
 from pmor_dist.methods.tracked.structure import best_fit
-from pmor_dist.numerics.box import bent, to_local
+from pmor_dist.numerics.box import log_warped, to_local
 from pmor_dist.numerics.interpolation.kriging import Design
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 
 MOST_SAMPLES = 500
 """Kernel fits cost the cube of their size, so a region with more samples is halved."""
 
+_LEAST_VOLUME = 1e-9
+"""Ends the halving where samples cluster at one point."""
+
 _OVERLAP = 0.15
+"""In half-sides. Samples this far outside are fitted too, so that a region need not extrapolate to its seams."""
+
 _ALWAYS_SEARCHED = 20
-_SCALE_SETTLED = 80
-_LEAST_BEND = 0.05
+"""Up to this many samples a search is cheap, and each new sample may change its outcome."""
+
 _GROWTH_BETWEEN_SEARCHES = 1.45
+"""Searches at geometrically spaced sample counts cost a fixed multiple of the last one."""
+
+_WORSENING = 1.6
+"""An error that grows by this factor with more samples suggests that the structure no longer suits them."""
+
+_SEARCH_GAIN = 0.85
+"""After a search that has not cut the error to this share, the next one is skipped."""
+
+_MOST_SAMPLES_FOR_WARP = 80
+"""Trying the other coordinates doubles a search's cost, so the choice is final beyond this many samples."""
+
+_LEAST_BEND = 0.05
+"""Over a range this narrow (±5 %), logarithmic coordinates hardly differ from linear ones."""
 
 
 @dataclass
@@ -53,8 +71,12 @@ class Region:
         return np.asarray(~(((local < -1 - _OVERLAP) & inner_low) | ((local > 1 + _OVERLAP) & inner_high)).any(axis=1))
 
     def pieces(self, u: Array) -> list["Region"]:
-        """Itself or, if it holds too many of the points, its parts. The cut is across the axis that matters most."""
-        if self.near(u).sum() <= MOST_SAMPLES or self.volume < 1e-9:
+        """Itself or, if it holds too many of the points, its parts. The cut is across the axis that matters most.
+
+        That is the axis with the largest kernel scale · √side. Each half must keep 2d + 3 samples, as many as a
+        quadratic without mixed terms needs with two to spare.
+        """
+        if self.near(u).sum() <= MOST_SAMPLES or self.volume < _LEAST_VOLUME:
             return [self]
         sides = self.high - self.low
         scales = sides if self.fit is None else self.fit.kernel.scales * np.sqrt(sides)
@@ -69,41 +91,46 @@ class Region:
         return [piece for half in halves for piece in half.pieces(u)]
 
     def update(
-        self, setting: Setting, origins: Array, fits: Sequence[PoleResidue], modes: Sequence[Modes]
+        self, context: FitContext, origins: Array, fits: Sequence[PoleResidue], modes: Sequence[Modes]
     ) -> RegionFit:
         """Take in the new ones among all samples. `origins` (d,) are the parameters' own.
 
         The matching and the structure are only extended, until the samples have grown by half or the fit gets worse.
+
+        A search then matches all samples anew and finds their best structure, in linear and in logarithmic coordinates
+        while they are few. It replaces the extended fit unless its error is larger.
         """
-        members = np.flatnonzero(self.near(setting.points)).tolist()
+        members = np.flatnonzero(self.near(context.points)).tolist()
         if self.fit is not None and len(members) == len(self.members):
             return self.fit
-        points, n = self.to_local(setting.points[members]), len(members)
+        points, n = self.to_local(context.points[members]), len(members)
         own_fits, own_modes = [fits[k] for k in members], [modes[k] for k in members]
 
         def fitted(tracker: Tracker, bends: Array | None, like: RegionFit | None = None) -> RegionFit:
-            own = replace(setting, points=bent(points, bends), norms=setting.norms[members])
-            evidence = Evidence(own_fits, Matched.of(own, own_modes, tracker.labels), Design(own.points))
-            fit = best_fit(evidence) if like is None else fit_like(evidence, like.structure, like.remainder)
+            own = replace(context, points=log_warped(points, bends), norms=context.norms[members])
+            data = TrainingData(own_fits, Matched.of(own, own_modes, tracker.labels), Design(own.points))
+            fit = best_fit(data) if like is None else fit_with_structure(data, like.structure, like.remainder)
             return replace(fit, part=replace(fit.part, low=self.low, high=self.high, bends=bends))
 
         earlier, fit = self.fit, None
         if earlier is not None and self._tracker is not None:
             self._tracker.extend(points[len(self.members) :], own_modes[len(self.members) :])
             fit = fitted(self._tracker, earlier.part.bends, earlier)
-        due = n >= self._next_search or (earlier is not None and fit is not None and fit.score > 1.6 * earlier.score)
+        due = n >= self._next_search or (
+            earlier is not None and fit is not None and fit.score > _WORSENING * earlier.score
+        )
         if fit is None or due or n <= _ALWAYS_SEARCHED:
-            tracker = Tracker(setting.band, points.shape[1])
+            tracker = Tracker(context.band, points.shape[1])
             tracker.extend(points, own_modes)
             tracker.revise()
-            scales = [None if earlier is None else earlier.part.bends]
+            warps = [None if earlier is None else earlier.part.bends]
             bends = np.asarray(-1 / self.to_local(origins))
-            if due and 1 < n <= _SCALE_SETTLED and np.abs(bends).max() > _LEAST_BEND:
-                scales.append(bends if scales[0] is None else None)
-            searched = min((fitted(tracker, scale) for scale in scales), key=lambda fit: fit.score)
+            if due and 1 < n <= _MOST_SAMPLES_FOR_WARP and np.abs(bends).max() > _LEAST_BEND:
+                warps.append(bends if warps[0] is None else None)
+            searched = min((fitted(tracker, warp) for warp in warps), key=lambda fit: fit.score)
             if due:
-                in_vain = fit is not None and searched.score > 0.85 * fit.score
-                self._next_search = n * _GROWTH_BETWEEN_SEARCHES ** (2 if in_vain else 1)
+                little_gain = fit is not None and searched.score > _SEARCH_GAIN * fit.score
+                self._next_search = n * _GROWTH_BETWEEN_SEARCHES ** (2 if little_gain else 1)
             if fit is None or searched.score <= fit.score:
                 fit, self._tracker = searched, tracker
         self.fit, self.members = fit, np.array(members)

@@ -1,1 +1,1 @@
-"""The parameter box, its sparse grids and the bases over it."""
+"""Interpolation over the cube [−1, 1]^d: point sets, bases and kriging."""

@@ -10,11 +10,15 @@ from pmor_dist.numerics.interpolation.interpolant import Interpolant, real_times
 from pmor_dist.numerics.interpolation.sparse_grid import level
 
 _ROWS_AT_ONCE = 512
+"""Bounds the memory of the basis matrix in a fit."""
 
 
 @dataclass(frozen=True)
 class Hats:
-    """One hierarchical hat function for each of the sparse grid's nodes (k, d)."""
+    """One hierarchical hat function for each of the sparse grid's nodes (k, d).
+
+    The hat of node c is Π_i max(1 − 2^(level(c_i) − 1) · |u_i − c_i|, 0), over the axes on which c_i ≠ 0.
+    """
 
     nodes: Array
 

@@ -24,7 +24,7 @@ class Interpolant:
         """The values at the points u (n, d): (n, ...)."""
         if self.coefficients.size == 0:
             return np.zeros((len(u), *self.coefficients.shape[1:]), self.coefficients.dtype)
-        # Row by row: a kernel sum cancels, so one product for all would let a value depend on its company.
+        # Row by row: a kernel sum cancels, so one product for all would let a value depend on the other points.
         rows = self.basis(u)[:, None] @ _flat(self.coefficients)
         return _unflat(rows[:, 0], self.coefficients)
 

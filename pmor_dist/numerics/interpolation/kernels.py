@@ -7,6 +7,12 @@ import numpy as np
 from pmor_dist.arrays import Array
 
 SMALLEST_NUGGET = 1e-10
+"""Keeps the Cholesky factorisation of a smooth kernel's matrix clear of round-off."""
+
+_MOST_HAT_VARIANCE = 4
+"""Caps the variance along an axis, or the product over the axes would put nearly all of it into interactions."""
+
+
 _DEGREES = {"quadratic": 2, "quartic": 4}
 
 
@@ -20,9 +26,12 @@ def squared_distances(u: Array, v: Array) -> Array:
 
 @dataclass(frozen=True)
 class Kernel:
-    """`family` is "gauss", "matern" (of order 5/2), "hats", "quadratic" or "quartic".
+    """A covariance function k(u, v). With `scales` θ (d,), which are inverse lengths, and r = ‖θ ∘ (u − v)‖:
 
-    `scales` (d,) are inverse lengths.
+        "gauss": exp(−r² / 2)
+        "matern", of order 5/2: (1 + √5 r + 5 r² / 3) · exp(−√5 r)
+        "quadratic", "quartic": (1 + p)^m − 1 − m·p, for p = (θ ∘ u) · (θ ∘ v) and m = 2, 4
+        "hats": Π_i (1 + min(θ_i², _MOST_HAT_VARIANCE) · (|u_i| + |v_i| − |u_i − v_i|) / 2)
 
     "hats" is a product of Brownian motions that start at the centre. On a sparse grid it spans the hierarchical hats,
     and unlike them it also takes points off the grid. `nugget` is the data's noise, as a share of the variance.
@@ -46,7 +55,7 @@ class Kernel:
             return self.profile(squared_distances(u * self.scales, v * self.scales))[0]
         values = np.ones((len(u), len(v)))
         for x, y, scale in zip(u.T[:, :, None], v.T, self.scales, strict=True):
-            values *= 1 + min(scale**2, 4) * (np.abs(x) + np.abs(y) - np.abs(x - y)) / 2
+            values *= 1 + min(scale**2, _MOST_HAT_VARIANCE) * (np.abs(x) + np.abs(y) - np.abs(x - y)) / 2
         return values
 
     def profile(self, squares: Array) -> tuple[Array, Array]:

@@ -14,9 +14,21 @@ from pmor_dist.arrays import Array
 from pmor_dist.numerics.interpolation.interpolant import Interpolant, real_times
 from pmor_dist.numerics.interpolation.kernels import Kernel, KernelBasis, trend
 
+_LEAST_SINGULAR_RATIO = 1e-3
+"""Points that lie closer than this to a hyperplane leave the slope across it ill-determined."""
 
-def typical(errors: Array) -> float:
-    """A mean of held-out errors that the worst few do not decide: the claim is for nine points in ten."""
+_MOST_LEVERAGE = 0.98
+"""Of a point in the linear regression. At 1 it alone determines a slope, and cannot be left out."""
+
+_NUGGET_GROWTH = 100
+"""After a failed factorisation. A large step, so that few attempts are needed."""
+
+_SMOOTHING_PENALTY = 3
+"""A model that only smooths must predict 1 + this many times better than one that interpolates, to be chosen."""
+
+
+def typical_error(errors: Array) -> float:
+    """(mean √e)²: a mean that the worst few errors do not decide, since the claim is for nine points in ten."""
     return float(np.sqrt(errors).mean() ** 2)
 
 
@@ -30,8 +42,8 @@ class Design:
     def linear(self) -> bool:
         """Whether the points determine a linear trend, even with any one of them left out."""
         frame, sizes, _ = np.linalg.svd(trend(self.points, linear=True), full_matrices=False)
-        full_rank = len(sizes) > self.points.shape[1] and sizes[-1] > 1e-3 * sizes[0]
-        return bool(full_rank and (frame**2).sum(axis=1).max() < 0.98)
+        full_rank = len(sizes) > self.points.shape[1] and sizes[-1] > _LEAST_SINGULAR_RATIO * sizes[0]
+        return bool(full_rank and (frame**2).sum(axis=1).max() < _MOST_LEVERAGE)
 
     @cached_property
     def trend_inverse(self) -> Array:
@@ -46,7 +58,12 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Kriging:
-    """A kernel on a design. `root · rootᵀ` is the precision of the data, the trend being free."""
+    """A kriging model: a kernel on a design.
+
+    With the kernel matrix K = `gram`, nugget included, and the design's contrasts Z, the precision of the data is
+
+        P = Z (Zᵀ K Z)⁻¹ Zᵀ = root · rootᵀ
+    """
 
     design: Design
     basis: KernelBasis
@@ -60,7 +77,7 @@ class Kriging:
         try:
             factor = cholesky(contrasts.T @ gram @ contrasts, lower=True, check_finite=False)
         except np.linalg.LinAlgError:
-            return Kriging.of(design, replace(kernel, nugget=100 * kernel.nugget))
+            return Kriging.of(design, replace(kernel, nugget=_NUGGET_GROWTH * kernel.nugget))
         root = solve_triangular(factor, contrasts.T, lower=True, check_finite=False).T
         return Kriging(design, KernelBasis(kernel, points, design.linear), gram, root)
 
@@ -69,27 +86,29 @@ class Kriging:
         return self.root @ self.root.T
 
     @cached_property
-    def leverage(self) -> Array:
-        """The inverse of each point's variance when it is left out: (n,)."""
+    def precision_diagonal(self) -> Array:
+        """P_ii, the inverse of each point's variance when it is left out: (n,)."""
         return np.asarray(np.maximum((self.root**2).sum(axis=1), 1e-300))
 
     @cached_property
-    def handicap(self) -> Array:
-        """A factor (n,) on its held-out errors, up to 4 where it smooths rather than interpolates.
+    def smoothing_penalty(self) -> Array:
+        """The factor 1 + _SMOOTHING_PENALTY · nugget · P_ii (n,) on the leave-one-out errors, when models are compared.
 
-        A peak that is missed at its own sample is left to the remainder, which cannot express it.
+        nugget · P_ii runs from 0, where the model interpolates, to 1, where it ignores the sample. A peak that is not
+        reproduced at its own sample is left to the remainder, which cannot express it.
         """
-        return np.asarray(1 + 3 * self.basis.kernel.nugget * self.leverage)
+        return np.asarray(1 + _SMOOTHING_PENALTY * self.basis.kernel.nugget * self.precision_diagonal)
 
     def weights(self, values: Array) -> Array:
-        """The kernels' coefficients for values (n, ...)."""
+        """The kernels' coefficients P y for values y (n, ...)."""
         return real_times(self.root, real_times(self.root.T, values))
 
-    def misses(self, values: Array) -> Array:
-        """By how much each of the values (n, ...) exceeds its prediction from the others."""
-        return self.weights(values) / self.leverage.reshape(-1, *[1] * (values.ndim - 1))
+    def loo_residuals(self, values: Array) -> Array:
+        """The leave-one-out residuals (P y)_i / P_ii: each value in y (n, ...) minus its prediction from the rest."""
+        return self.weights(values) / self.precision_diagonal.reshape(-1, *[1] * (values.ndim - 1))
 
     def interpolant(self, values: Array) -> Interpolant:
+        """u ↦ k(u, X) P y + f(u) F⁺ (y − K P y), for the trend's functions f and their values F at the points X."""
         weights = self.weights(values)
         slopes = real_times(self.design.trend_inverse, values - real_times(self.gram, weights))
         return Interpolant(self.basis, np.concatenate([weights, slopes]))
@@ -105,9 +124,9 @@ class Kriging:
 
 @dataclass(frozen=True, eq=False)
 class CandidateKernels:
-    """Smoothers on one design, for held-out error to choose from."""
+    """Kriging models on one design, for the leave-one-out error to choose from."""
 
-    smoothers: tuple[Kriging, ...]
+    models: tuple[Kriging, ...]
 
     @staticmethod
     def of(design: Design, kernels: Sequence[Kernel]) -> "CandidateKernels":
@@ -115,8 +134,8 @@ class CandidateKernels:
 
     @cached_property
     def _operators(self) -> Array:
-        return np.vstack([smoother.precision / smoother.leverage[:, None] for smoother in self.smoothers])
+        return np.vstack([kriging.precision / kriging.precision_diagonal[:, None] for kriging in self.models])
 
-    def misses(self, values: Array) -> Array:
-        """Each smoother's `misses` for the values (n, ...): (smoothers, n, ...)."""
+    def loo_residuals(self, values: Array) -> Array:
+        """Each model's leave-one-out residuals for the values (n, ...): (models, n, ...)."""
         return real_times(self._operators, values - values[0]).reshape(-1, *values.shape)

@@ -8,6 +8,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.numerics.interpolation.interpolant import Interpolant, real_times
 
 _DEPENDENT = 1e-9
+"""Columns have entries of order 1, so one that orthogonalisation leaves shorter than this is round-off."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,9 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 
+_BITS = 40
+"""The resolution of a coordinate: far finer than any sample spacing, and safely within a float."""
+
 
 def scattered_points(count: int, dimension: int, *, seed: int) -> Array:
     """The first points of a Halton sequence with shuffled digits, in [−1, 1]^d: (count, d). Just one if d is 0.
@@ -18,7 +21,7 @@ def scattered_points(count: int, dimension: int, *, seed: int) -> Array:
     rng, columns = np.random.default_rng(seed), []
     primes = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
     for base in itertools.islice(primes, dimension):
-        places = np.arange(math.ceil(40 / math.log2(base)))
+        places = np.arange(math.ceil(_BITS / math.log2(base)))
         shuffles = rng.permuted(np.tile(np.arange(base), (len(places), 1)), axis=1)
         digits = np.arange(count)[:, None] // base**places % base
         columns.append(((shuffles[places, digits] + 0.0) / base ** (places + 1.0)).sum(axis=1))

@@ -12,10 +12,12 @@ VALUES = np.exp(1j * POINTS[:, 0]) * np.cos(POINTS[:, 2])
 
 
 @pytest.mark.parametrize("family", ["gauss", "matern", "hats"])
-def test_misses_equal_those_of_fitting_without_the_point(family):
+def test_leave_one_out_residuals_equal_those_of_fitting_without_the_point(family):
     kernel = Kernel(family, np.ones(3), 1e-6)
     without = Kriging.of(Design(POINTS[1:]), kernel).interpolant(VALUES[1:])
-    assert Kriging.of(Design(POINTS), kernel).misses(VALUES)[0] == pytest.approx(VALUES[0] - without(POINTS[:1])[0])
+    assert Kriging.of(Design(POINTS), kernel).loo_residuals(VALUES)[0] == pytest.approx(
+        VALUES[0] - without(POINTS[:1])[0]
+    )
 
 
 def test_the_hats_kernel_interpolates_piecewise_linearly():
@@ -35,8 +37,8 @@ def test_a_matrix_is_completed_in_the_directions_that_are_unknown():
     rows, noise = rng.standard_normal((40, 2, 2)).astype(complex), np.zeros((40, 2))
     noise[::3, 1] = 10
     values = exact + (noise > 0)[:, None] * rng.standard_normal((40, 2, 2)) @ rows
-    menu = CandidateKernels.of(Design(POINTS), [Kernel("matern", np.ones(3))])
-    found = regress(menu, menu.smoothers[0], Observations(values, rows, noise, lambda errors: errors))
+    candidates = CandidateKernels.of(Design(POINTS), [Kernel("matern", np.ones(3))])
+    found = regress(candidates, candidates.models[0], Observations(values, rows, noise, lambda errors: errors))
     assert np.abs(found.values - exact).max() < 1e-4
     assert np.abs(found.held_out - exact).max() < 1e-4
 

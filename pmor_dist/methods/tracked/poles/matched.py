@@ -11,8 +11,8 @@ from pmor_dist.numerics.band import Band
 
 
 @dataclass(frozen=True)
-class Setting:
-    """The samples' points (n, d) and the norms of their responses (n,), with the band and the wanted accuracy."""
+class FitContext:
+    """What all fits in a region share: the band, the samples' points (n, d) and norms (n,), and the tolerance."""
 
     band: Band
     points: Array
@@ -25,36 +25,36 @@ class Setting:
 class Matched:
     """Modes in the order of their samples; `owners` gives the sample of each, and `labels` its track."""
 
-    setting: Setting
+    context: FitContext
     modes: Modes
     owners: Array
     labels: Array
 
     @staticmethod
-    def of(setting: Setting, modes: Sequence[Modes], labels: Sequence[Array]) -> "Matched":
+    def of(context: FitContext, modes: Sequence[Modes], labels: Sequence[Array]) -> "Matched":
         owners = np.repeat(np.arange(len(modes)), [len(own) for own in modes])
-        return Matched(setting, concatenated(modes), owners, np.concatenate(labels))
+        return Matched(context, concatenated(modes), owners, np.concatenate(labels))
 
     def __getitem__(self, chosen: Array) -> "Matched":
-        return Matched(self.setting, self.modes[chosen], self.owners[chosen], self.labels[chosen])
+        return Matched(self.context, self.modes[chosen], self.owners[chosen], self.labels[chosen])
 
     @property
     def counts(self) -> Array:
         """How many modes each sample has."""
-        return np.bincount(self.owners, minlength=len(self.setting.points))
+        return np.bincount(self.owners, minlength=len(self.context.points))
 
     def on(self, tracks: Collection[int]) -> "Matched":
         return self[(self.labels[:, None] == list(tracks)).any(axis=1)]
 
     def thinned(self, count: int) -> "Matched":
         """Those of `count` samples, taken evenly from all."""
-        setting = self.setting
-        kept = np.linspace(0, len(setting.points) - 1, count).astype(int)
-        own, setting = (
+        context = self.context
+        kept = np.linspace(0, len(context.points) - 1, count).astype(int)
+        own, context = (
             self[np.isin(self.owners, kept)],
-            replace(setting, points=setting.points[kept], norms=setting.norms[kept]),
+            replace(context, points=context.points[kept], norms=context.norms[kept]),
         )
-        return Matched(setting, own.modes, np.searchsorted(kept, own.owners), own.labels)
+        return Matched(context, own.modes, np.searchsorted(kept, own.owners), own.labels)
 
     def with_conjugates(self) -> "Matched":
         paired = self[self.modes.poles.imag != 0]
@@ -62,11 +62,11 @@ class Matched:
             return self
         owners, labels = np.r_[self.owners, paired.owners], np.r_[self.labels, paired.labels]
         modes = concatenated([self.modes, paired.modes.conjugate()])
-        return Matched(self.setting, modes, owners, labels)[np.argsort(owners, kind="stable")]
+        return Matched(self.context, modes, owners, labels)[np.argsort(owners, kind="stable")]
 
     def table(self, tracks: Sequence[int], values: Array, absent: float) -> Array:
         """One value for each mode, arranged as (samples, tracks)."""
         width = 1 + self.labels.max(initial=max(tracks, default=0))
-        table = np.full((len(self.setting.points), width), absent, values.dtype)
+        table = np.full((len(self.context.points), width), absent, values.dtype)
         table[self.owners, self.labels] = values
         return table[:, list(tracks)]

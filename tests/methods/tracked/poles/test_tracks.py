@@ -10,8 +10,10 @@ def labels_of(frequencies, shapes=None):
     modes = []
     for index, own in enumerate(frequencies):
         k = len(own)
-        looks = np.zeros((k, 0)) if shapes is None else np.eye(4)[shapes[index]]
-        modes.append(Modes(1j * np.array(own) - 0.01, np.ones((k, 1, 1)), np.zeros(k), np.ones(k), looks, looks[:, :1]))
+        vectors = np.zeros((k, 0)) if shapes is None else np.eye(4)[shapes[index]]
+        modes.append(
+            Modes(1j * np.array(own) - 0.01, np.ones((k, 1, 1)), np.zeros(k), np.ones(k), vectors, vectors[:, :1])
+        )
     tracks = Tracker(Band(0, 1), 1)
     tracks.extend(np.linspace(-1, 1, len(modes))[:, None], modes)
     tracks.revise()
@@ -26,5 +28,5 @@ def test_without_shapes_their_course_does():
     assert labels_of([sorted([0.2 + 0.11 * k, 0.5]) for k in range(6)]) == [[0, 1]] * 3 + [[1, 0]] * 3
 
 
-def test_a_costly_pair_is_a_death_and_a_birth():
+def test_a_pair_above_the_cost_limit_stays_unmatched():
     assert labels_of([[0.1, 0.5], [0.5, 0.95]], shapes=[[0, 1], [1, 2]]) == [[0, 1], [1, 2]]

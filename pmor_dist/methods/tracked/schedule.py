@@ -11,14 +11,28 @@ from pmor_dist.methods.tracked.sweep import Sweep
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.interpolation.sparse_grid import Node
 
+_RESWEEP_CELLS = 2
+"""A repeated sweep starts with new solves in this many of the worst cells of the band. Its loop adds the rest."""
 
-class Agenda:
+_CELL_OFFSET = 0.71
+"""Off the cell's centre and its simple fractions, where the first sweep may have solved already."""
+
+RESWEEP_TIGHTENING = 3
+"""A repeated sweep needs a tighter tolerance, or it would stop where the first did."""
+
+_NEIGHBOURS = 3
+"""The fewest samples whose median number of solves ignores one unusually long sweep."""
+
+
+class SweepSchedule:
+    """Makes one sweep for each point. `rounds` gives the round in which each point was ordered."""
+
     def __init__(self, learner: Learner, band: Band, real: bool, tolerance: float) -> None:
         self._learner, self._band, self._real, self.tolerance = learner, band, real, tolerance
         self._sweeps: dict[Point, Sweep] = {}
         self.rounds: dict[Point, int] = {}
         self.announced: list[Node] = []
-        self._doubted: set[Point] = set()
+        self._reswept: set[Point] = set()
 
     def order(self, points: Iterable[Point], round_: int) -> list[Sweep]:
         """Sweeps at those of the points that have none yet."""
@@ -31,19 +45,19 @@ class Agenda:
         self.announced = list(nodes)
         return [self._sweep(self._learner.box.point(node)) for node in nodes]
 
-    def second_looks(self, count: int) -> list[Sweep]:
+    def resweeps(self, count: int) -> list[Sweep]:
         """Tighter sweeps at the samples that the others predict worst, with new solves where the errors lie.
 
         A sweep may have stopped by luck, and no number of samples around it would mend that.
         """
         learner, jobs = self._learner, list[Sweep]()
-        cells = np.argsort(-learner.suspects, kind="stable")[:2]
-        new = learner.band.line((cells + 0.71) / len(learner.suspects)).tolist()
+        cells = np.argsort(-learner.error_spectrum, kind="stable")[:_RESWEEP_CELLS]
+        new = learner.band.line((cells + _CELL_OFFSET) / len(learner.error_spectrum)).tolist()
         for index in np.argsort(-learner.errors, kind="stable"):
-            if (point := learner.points[index]) not in self._doubted and len(jobs) < count:
-                self._doubted.add(point)
+            if (point := learner.points[index]) not in self._reswept and len(jobs) < count:
+                self._reswept.add(point)
                 start = (*learner.samples[index].s.tolist(), *new)
-                jobs.append(Sweep(point, self._band, self._real, self.tolerance / 3, start))
+                jobs.append(Sweep(point, self._band, self._real, self.tolerance / RESWEEP_TIGHTENING, start))
         return jobs
 
     def _sweep(self, point: Point) -> Sweep:
@@ -56,7 +70,9 @@ class Agenda:
         samples = self._learner.samples
         if not samples:
             return (), ""
-        near = np.argsort(np.linalg.norm(self._learner.cube - self._learner.node(point), axis=1), kind="stable")[:3]
+        near = np.argsort(np.linalg.norm(self._learner.cube - self._learner.node(point), axis=1), kind="stable")[
+            :_NEIGHBOURS
+        ]
         nearest = samples[near[0]]
         usual = int(np.median([len(samples[k].s) for k in near]))
         return tuple(nearest.s[: max(min(usual, len(nearest.s)) - START_SHORTFALL, 0)].tolist()), nearest.leader
