@@ -19,7 +19,14 @@ Sweeps: TypeAlias = Sequence[tuple[Point, Readings]]
 
 @dataclass(frozen=True)
 class Goal:
-    """What is to be trained. `sampled` lists the points in the box at which an earlier training finished a loop."""
+    """What is to be trained.
+
+    sampled: the points in the box at which an earlier training finished a frequency loop.
+    floor: None for the relative L2 error. Otherwise `tolerance` bounds |Ŷ − Y| / max(|Y|, floor · max |Y|), entrywise.
+    sweep: None for single solves. Otherwise the solver is dear by the design, and takes this many frequencies a call.
+    existing: sweeps of that solver which the user has already.
+    real_frequencies: no solve may lie beside the band.
+    """
 
     band: Band
     box: Box
@@ -28,6 +35,10 @@ class Goal:
     max_solves: int | None = None
     classic: ClassicSettings = field(default_factory=lambda: ClassicSettings.model_validate({}))
     sampled: Sequence[Point] = ()
+    floor: float | None = None
+    sweep: int | None = None
+    existing: Sweeps = ()
+    real_frequencies: bool = False
 
 
 @dataclass(frozen=True)
