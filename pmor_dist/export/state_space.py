@@ -16,7 +16,8 @@ from pmor_dist.export.real_model import RealModel
 from pmor_dist.export.refit import refit
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm
-from pmor_dist.surrogate.model import Parameters, Surrogate
+from pmor_dist.surrogate.arguments import Parameters
+from pmor_dist.surrogate.model import Surrogate
 
 _USELESS = 0.1
 """An added error above this, and above the tolerance, is another response rather than an inexact one."""

@@ -1,7 +1,7 @@
 """The report's plots as Matplotlib figures."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from pmor_dist.report.chart import Axis, PlotSpec, Series, frequency_axis, param
 from pmor_dist.report.excerpt import Excerpt
 from pmor_dist.report.poles import pole_charts
 from pmor_dist.report.training import coverage_chart, error_chart, samples_chart, time_chart
+from pmor_dist.surrogate.arguments import Parameters, by_name
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.text import suggestion
 
@@ -34,7 +35,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 def plot(
     surrogate: Surrogate,
     kind: str = "bode",
-    parameters: Mapping[str, float] | None = None,
+    parameters: Parameters = None,
     *,
     along: str | None = None,
     entries: Sequence[tuple[int, int]] | None = None,
@@ -48,7 +49,7 @@ def plot(
         What to draw.
     kind : {"bode", "map", "poles", "plane", "samples", "coverage", "error", "time"}, default "bode"
         Which plot.
-    parameters : dict, optional
+    parameters : dict or Series, optional
         Values by name. Parameters that are not given stand in the middle of their range.
     along : str, optional
         The parameter that varies; by default the first.
@@ -82,9 +83,9 @@ def plot(
         raise InputError(f"unknown parameter {along!r}. {suggestion(str(along), box.names)}")
     if not box.dimension and kind in ("map", "poles", "samples", "coverage"):
         raise InputError(f'a plot of the kind "{kind}" needs a parameter, and this surrogate has none')
-    if not isinstance(parameters, Mapping | None):
+    if (given := by_name(box, parameters)) is None:
         raise InputError("parameters must be a dict of names and values")
-    named = box.named(box.point(np.zeros(box.dimension))) | dict(parameters or {})
+    named = box.named(box.point(np.zeros(box.dimension))) | given
     surrogate.poles(named)  # refuses or warns, once
     point, axis = np.array(list(named.values()), dtype=float), box.names.index(along) if along else 0
     excerpt = _excerpt(surrogate, entries, 4 if kind == "bode" else 1)

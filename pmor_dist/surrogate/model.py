@@ -1,9 +1,8 @@
 """The trained model, as users call it."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +12,9 @@ from pmor_dist.errors import InputError, SurrogateWarning
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
+from pmor_dist.surrogate.arguments import Parameters, finite_numbers, points_in
 from pmor_dist.surrogate.part import Part, owners_of, part_at
 from pmor_dist.surrogate.record import Record, Traits
-
-Parameters: TypeAlias = Mapping[str, ArrayLike] | ArrayLike | None
 
 _SLACK = 1e-9
 _VALUES_AT_ONCE = 2**17
@@ -74,7 +72,8 @@ class Surrogate:
             In the band's unit. They may be complex.
         parameters : dict or array_like, optional
             One point, by name or as a vector in the study's order; or n points, as a dict of arrays or an array
-            (n, parameters). Omit it if the study has no parameters.
+            (n, parameters). A DataFrame, a Series or a structured array is read by name. Omit it if the study has no
+            parameters.
 
         Returns
         -------
@@ -205,7 +204,7 @@ class Surrogate:
         return values
 
     def _to_s(self, frequencies: ArrayLike) -> Array:
-        f = np.atleast_1d(_numbers(frequencies, complex, "frequencies"))
+        f = np.atleast_1d(finite_numbers(frequencies, complex, "frequencies"))
         if f.ndim != 1:
             raise InputError(f"frequencies must be a number or a vector, not an array of shape {f.shape}")
         band = self.band
@@ -221,7 +220,7 @@ class Surrogate:
         return u
 
     def _to_cube(self, parameters: Parameters) -> Array:
-        points = _points(self.box, parameters)
+        points = points_in(self.box, parameters)
         for parameter, values in zip(self.box.parameters, np.atleast_2d(points).T, strict=True):
             if parameter.log and np.any(values <= 0):
                 raise InputError(f"{parameter.name} has a log scale and must be positive, not {values.min():g}")
@@ -230,39 +229,6 @@ class Surrogate:
                 span = f"{parameter.low:g} to {parameter.high:g}"
                 _warn(f"{parameter.name} = {values[outside][0]:g} is outside its range, {span}")
         return self.box.to_cube(points)
-
-
-def _points(box: Box, parameters: Parameters) -> Array:
-    """The user's parameters as an array (d,) or (n, d)."""
-    names = ", ".join(box.names) or "none"
-    if parameters is None or isinstance(parameters, Mapping):
-        given = parameters or {}
-        if unknown := [str(name) for name in given if name not in box.names]:
-            raise InputError(f"unknown parameter {', '.join(unknown)}; the surrogate's parameters are: {names}")
-        if missing := [name for name in box.names if name not in given]:
-            raise InputError(f"no value for the parameter {', '.join(missing)}")
-        columns = [_numbers(given[name], float, name) for name in box.names]
-        if len({column.shape for column in columns if column.ndim}) > 1:
-            raise InputError("the parameters' arrays differ in length")
-        points = np.stack(np.broadcast_arrays(*columns), axis=-1) if columns else np.zeros(0)
-    else:
-        points = np.atleast_1d(_numbers(parameters, float, "parameters"))
-    if points.ndim > 2 or points.shape[-1] != box.dimension:
-        d = box.dimension
-        raise InputError(f"parameters must have the shape ({d},) or (n, {d}), in the order {names}; got {points.shape}")
-    return points
-
-
-def _numbers(values: ArrayLike, dtype: type, name: str) -> Array:
-    try:
-        if dtype is float and np.iscomplexobj(values):
-            raise TypeError("complex values")
-        array: Array = np.asarray(values, dtype=dtype)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be {'real ' if dtype is float else ''}numbers ({error})") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite")
-    return array
 
 
 def _warn(message: str) -> None:
