@@ -22,7 +22,7 @@ ORDERS = {
         *["models", "store", "cluster", "training", "export", "report", "cli"],
     ],
     "numerics": ["band", "box", "importance", "interpolation", "rational"],
-    "methods": ["jobs", "protocol", "check", "classic", "tracked", "validation", "table"],
+    "methods": ["jobs", "protocol", "check", "misfit", "classic", "tracked", "validation", "table"],
     "training": ["coordinator", "threads", "tasks", "dispatch", "calls"],
     "store": [
         *["files", "objects", "solves"],

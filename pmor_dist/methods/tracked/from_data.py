@@ -6,6 +6,7 @@ import numpy as np
 
 from pmor_dist.arrays import Point
 from pmor_dist.methods.check import MARGIN
+from pmor_dist.methods.misfit import bounded, usual_misfit
 from pmor_dist.methods.protocol import Result, Verdict
 from pmor_dist.methods.tracked.learner import Learner
 from pmor_dist.methods.tracked.refinement import Acquisition, error_beyond_the_samples
@@ -39,7 +40,7 @@ def fit_designs(
         estimate² = max(sweeps' fits, projection)² + max(predicted, leave-one-out, extrapolation)²
 
     `converged` needs MARGIN · estimate ≤ tolerance, and 2d + 3 designs that vary every parameter: as many as a
-    quadratic without mixed terms needs, with two to spare.
+    quadratic without mixed terms needs, with two to spare. The surrogate's misfit to the sweeps is a lower bound.
     """
     learner, d, n = Learner(band, box, traits, tolerance), box.dimension, len(designs)
     for point, readings in sorted(designs, key=lambda design: (np.linalg.norm(box.to_cube(design[0])), design[0])):
@@ -74,4 +75,5 @@ def fit_designs(
         verdict = Verdict("limit", "too few data: designs that were left out are not predicted within the tolerance")
     surrogate = learner.surrogate([0] * n, [[n, 0, np.nan if estimate is None else estimate]])
     suggested = [box.named(box.point(node)) for node in nodes[:_SUGGESTIONS]]
-    return Result(surrogate, estimate, {"notes": learner.notes, "suggested": suggested}), verdict
+    result = Result(surrogate, estimate, {"notes": learner.notes, "suggested": suggested})
+    return bounded(result, verdict, usual_misfit(surrogate, designs, dense=True), tolerance)
