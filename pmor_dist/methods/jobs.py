@@ -87,3 +87,15 @@ class Probe(Job):
     def run(self, oracle: Oracle) -> Readings:
         snapshots = oracle.solve(self.s)
         return Readings(np.array([shot.s for shot in snapshots]), np.array([shot.output for shot in snapshots]))
+
+
+@dataclass(frozen=True)
+class StateProbe(Probe):
+    """Single solves whose outcome also holds the sketches of their states."""
+
+    @property
+    def signature(self) -> str:
+        return written("StateProbe", point=self.point, s=self.s)
+
+    def run(self, oracle: Oracle) -> Readings:
+        return Readings.of(oracle.solve(self.s))

@@ -7,6 +7,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.numerics.box import log_warped, to_local
+from pmor_dist.numerics.differences import central_slopes
 from pmor_dist.numerics.interpolation.interpolant import Interpolant
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.terms import Remainder, Resonances
@@ -62,6 +63,10 @@ class ModalPart:
 
     def all_resonances(self, u: Array) -> tuple[Array, Array]:
         return replace(self, resonances=self.resonances + self.within_remainder).poles_and_residues(u)
+
+    def slopes(self, s: Array, u: Array) -> Array:
+        # Kernel sums carry round-off near 1e-10, which a wide step with a fourth-order stencil keeps out.
+        return central_slopes(lambda points: self(s, points), u, 1e-5)
 
     def resonances_at(self, u: Array) -> tuple[Array, Array]:
         poles, residues = self.all_resonances(u[None])

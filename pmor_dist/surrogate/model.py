@@ -11,6 +11,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError, SurrogateWarning
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
+from pmor_dist.numerics.differences import central_slopes
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.arguments import Parameters, finite_numbers, points_in
 from pmor_dist.surrogate.part import Part, owners_of, part_at
@@ -157,12 +158,8 @@ class Surrogate:
         True
         """
         s, u = self._to_s(frequencies), self._one_point(parameters)
-        part, step = part_at(self.parts, u), 1e-5
-        moves = step * np.eye(len(u))
-        # Kernel sums carry round-off near 1e-10, which a wider step with a fourth-order stencil keeps out.
-        near, far = (part(s, u + k * moves) - part(s, u - k * moves) for k in (1, 2))
-        stretch = np.diag(self.box.from_cube(u + moves) - self.box.from_cube(u - moves))
-        return np.asarray((8 * near - far) / (6 * stretch[:, None, None, None]))
+        stretch = np.diag(central_slopes(self.box.from_cube, u, 1e-3))
+        return np.asarray(part_at(self.parts, u).slopes(s, u) / stretch[:, None, None, None])
 
     def at(self, parameters: Parameters = None) -> PoleResidue:
         """The whole response at one point as a rational function, the remainder included.

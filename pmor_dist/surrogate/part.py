@@ -31,6 +31,9 @@ class Part(Protocol):
     def compact(self, u: Array) -> PoleResidue:
         """`at` in orthonormal coordinates of the output, which may be far fewer. It has the same norms."""
 
+    def slopes(self, s: Array, u: Array) -> Array:
+        """The derivatives by each cube coordinate, at one point: (d, m, outputs, inputs)."""
+
     def resonances_at(self, u: Array) -> tuple[Array, Array]:
         """The poles (k,) and residues (k, outputs, inputs) of the resonances at one point, by rising frequency."""
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from pmor_dist.arrays import Array
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 
@@ -52,7 +54,17 @@ class Sample:
 
 @dataclass(frozen=True)
 class Readings:
-    """Single solves: s (solves,) and outputs (solves, outputs, inputs)."""
+    """Single solves: s (solves,), outputs (solves, outputs, inputs) and, if kept, `sketches` of their states."""
 
     s: Array
     outputs: Array
+    sketches: Array | None = None
+
+    @staticmethod
+    def of(snapshots: Sequence[Snapshot]) -> "Readings":
+        """The snapshots, with their sketches if all have one of the same shape."""
+        shapes = {None if shot.sketch is None else shot.sketch.shape for shot in snapshots}
+        sketches = np.array([shot.sketch for shot in snapshots]) if len(shapes) == 1 and None not in shapes else None
+        return Readings(
+            np.array([shot.s for shot in snapshots]), np.array([shot.output for shot in snapshots]), sketches
+        )
