@@ -1,10 +1,21 @@
-"""Counts, times and parameter points, as messages write them."""
+"""Counts, errors, times and parameter points, as messages write them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def error_figure(value: float, summary: Mapping[str, Any], form: str = ".2g") -> str:
+    """An error or a tolerance from this summary, with its unit."""
+    return f"{value:{form}}{' dB' * (summary.get('error_unit') == 'dB')}"
+
+
+def tolerance_figure(summary: Mapping[str, Any]) -> str:
+    floor = f" down to {summary['floor']:g} dB" if "floor" in summary else ""
+    return error_figure(summary["tolerance"], summary, "g") + floor
 
 
 def duration(seconds: float) -> str:

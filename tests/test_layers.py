@@ -21,7 +21,7 @@ ORDERS = {
         *["arrays", "errors", "phrases", *MATHEMATICS, "text", "examples", "study", "methods"],
         *["models", "store", "cluster", "training", "export", "report", "cli"],
     ],
-    "numerics": ["band", "box", "differences", "importance", "interpolation", "rational"],
+    "numerics": ["band", "box", "differences", "importance", "interpolation", "rational", "measure"],
     "methods": ["jobs", "protocol", "check", "misfit", "classic", "tracked", "validation", "table"],
     "training": ["coordinator", "threads", "tasks", "dispatch", "calls"],
     "store": [

@@ -11,7 +11,7 @@ import click
 from pmor_dist.cli import options
 from pmor_dist.cli.words import print_rows
 from pmor_dist.errors import InputError, PmorError
-from pmor_dist.phrases import duration, named
+from pmor_dist.phrases import duration, named, tolerance_figure
 
 if TYPE_CHECKING:
     from pmor_dist.training.calls.preparation import Prepared
@@ -47,7 +47,7 @@ def _settings(prepared: "Prepared") -> Iterator[tuple[str, str]]:
     for index, text in enumerate(ranges or ["none"]):
         yield "" if index else "parameters", text
     budget = f", at most {training.max_solves} solves" if training.max_solves else ""
-    yield "training", f"{training.method}, tolerance {training.tolerance:g}{budget}"
+    yield "training", f"{training.method}, tolerance {tolerance_figure(training.claim)}{budget}"
 
 
 def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:

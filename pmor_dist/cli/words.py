@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from pmor_dist.phrases import counted, duration, named
+from pmor_dist.phrases import counted, duration, error_figure, named, tolerance_figure
 
 _MOST_FAILURES_SHOWN = 3
 _COLOURS = {"converged": "green", "limit": "yellow", "interrupted": "yellow", "failed": "red"}
@@ -29,10 +29,11 @@ def print_summary(summary: Mapping[str, Any]) -> None:
 
 def _rows(summary: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
     if (estimate := summary["error_estimate"]) is not None:
-        tolerance = f" (tolerance {summary['tolerance']:g})" if summary["tolerance"] else ""
-        yield "error estimate", f"{estimate:.2g} at nine points in ten{tolerance}"
+        tolerance = f" (tolerance {tolerance_figure(summary)})" if summary["tolerance"] else ""
+        yield "error estimate", f"{error_figure(estimate, summary)} at nine points in ten{tolerance}"
     if validation := summary.get("validation"):
-        yield "measured error", f"{validation['error']:.2g}, at {counted(validation['points'], 'new point')}"
+        error = error_figure(validation["error"], summary)
+        yield "measured error", f"{error}, at {counted(validation['points'], 'new point')}"
     yield "samples", str(summary["samples"])
     yield "solves", f"{summary['solves']} ({summary['new_solves']} in the latest call)"
     if summary.get("workers"):

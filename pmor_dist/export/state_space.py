@@ -17,6 +17,7 @@ from pmor_dist.export.refit import refit
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm
 from pmor_dist.surrogate.arguments import Parameters
+from pmor_dist.surrogate.claim import Claim
 from pmor_dist.surrogate.model import Surrogate
 
 _USELESS = 0.1
@@ -98,7 +99,7 @@ def state_space(surrogate: Surrogate, parameters: Parameters = None, *, passive:
     response, output_basis = _with_few_outputs(surrogate.at(parameters))
     with warnings.catch_warnings(action="ignore", category=SurrogateWarning):  # `at` has said it
         resonances = surrogate.poles(parameters)
-    tolerance = surrogate.summary.get("tolerance") or 1e-2
+    tolerance = Claim.of(surrogate.summary).tolerance or 1e-2
     goal = float(np.clip(tolerance / 100, 1e-10, 1e-4))
 
     model = refit(response, resonances, band, goal)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pmor_dist.errors import PmorError
 from pmor_dist.store.archive import read_archive
-from pmor_dist.store.status import call_status
+from pmor_dist.store.status import call_status, joined
 from pmor_dist.store.surrogates import read_surrogate, surrogate_summary
 from pmor_dist.surrogate.model import Surrogate
 
@@ -41,7 +41,7 @@ def load(path: str | os.PathLike[str]) -> Surrogate:
         return read_archive(run)
     status = call_status(run)
     if saved := read_surrogate(run):
-        return replace(saved.surrogate, summary=status | surrogate_summary(run) | saved.summary)
+        return replace(saved.surrogate, summary=joined(status, surrogate_summary(run) | saved.summary))
     if surrogate_summary(run) or status["state"] in ("converged", "limit"):
         raise PmorError(f"the surrogate in {run} is damaged. Train again, which rebuilds it from the stored solves")
     raise PmorError(f"{run} holds no surrogate yet ({status['state']}: {status['reason']})")

@@ -25,6 +25,7 @@ def blank_status() -> Json:
         "failed_samples": 0,
         "error_estimate": None,
         "tolerance": None,
+        "error_unit": "relative",
         "method": None,
         "failures": [],
         "seconds": {"wall": 0.0, "solver": 0.0},
@@ -51,7 +52,15 @@ def call_status(run: Path) -> Json:
 
 def read_status(run: str | os.PathLike[str]) -> Json:
     """The fields of `--json`."""
-    return call_status(Path(run)) | surrogate_summary(Path(run))
+    return joined(call_status(Path(run)), surrogate_summary(Path(run)))
+
+
+def joined(status: Json, of_surrogate: Json) -> Json:
+    """A call's status with the surrogate's fields, less those in another measure than that of the call's tolerance."""
+    if of_surrogate.get("floor") == status.get("floor"):
+        return status | of_surrogate
+    measured = ("error_estimate", "validation", "floor")
+    return status | {name: value for name, value in of_surrogate.items() if name not in measured}
 
 
 def mark_queued(run: str | os.PathLike[str], job_id: str) -> None:

@@ -17,6 +17,7 @@ from pmor_dist.study.cluster import ClusterSettings
 from pmor_dist.study.messages import explained
 from pmor_dist.study.model import KINDS, MatricesSpec, ModelSpec, Spec, check_expression_name, model_spec
 from pmor_dist.study.table import BadKeyError, Table
+from pmor_dist.study.tolerance import decibels_in, read_floor, read_tolerance
 from pmor_dist.text.names import find_file
 
 MAX_PARAMETERS = 200
@@ -91,19 +92,31 @@ class FrequencySettings(Table):
 
 
 class TrainingSettings(Table):
-    tolerance: float = Field(default=1e-2, gt=0)
+    tolerance: Annotated[float | str, BeforeValidator(read_tolerance)] = 1e-2
+    floor: Annotated[str, BeforeValidator(read_floor)] = "-60 dB"
     max_solves: int | None = Field(default=None, ge=1)
     method: Literal["tracked", "classic"] = "tracked"
     keep_states: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if isinstance(self.tolerance, str):
+            if self.method == "classic":
+                raise BadKeyError("tolerance", "must be a number for the classic method, which knows no decibels")
+            return self
         # The classic method's tolerance also bounds a distance, which has a unit and may be large.
         if self.method == "tracked" and self.tolerance > 1:
             raise BadKeyError(
                 "tolerance", f"is a relative error: write {self.tolerance / 100:g} for {self.tolerance:g} %"
             )
         return self
+
+    @property
+    def claim(self) -> dict[str, Any]:
+        """The summary's fields that say what is to be claimed."""
+        if isinstance(self.tolerance, str):
+            return {"tolerance": decibels_in(self.tolerance), "error_unit": "dB", "floor": decibels_in(self.floor)}
+        return {"tolerance": self.tolerance, "error_unit": "relative"}
 
 
 class Study(Table):

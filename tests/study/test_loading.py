@@ -161,7 +161,7 @@ def test_a_version_keeps_its_digits(load):
         ("training.tolerance", "write table.key=VALUE"),
         ("training.tolerance.x=1", "training.tolerance is not a table"),
         ("training.tol=1", "é.toml: training.tol (from --set): unknown key. Did you mean 'tolerance'?"),
-        ("training.tolerance=small", "training.tolerance (from --set): must be a number, not 'small'"),
+        ("training.tolerance=small", "training.tolerance (from --set): must be a number such as 0.01, a"),
         ("traning.tolerance=0.1", "traning (from --set): unknown key. Did you mean 'training'?"),
     ],
 )

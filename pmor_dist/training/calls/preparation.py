@@ -16,6 +16,7 @@ from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.run import ModelIdentity, has_changed
 from pmor_dist.study import Study, load_study
+from pmor_dist.surrogate.claim import Claim
 from pmor_dist.surrogate.record import Traits
 
 
@@ -31,6 +32,10 @@ class Prepared:
     designs: Sequence[tuple[Point, Readings]] = ()
 
     @property
+    def claim(self) -> Claim:
+        return Claim.of(self.study.training.claim)
+
+    @property
     def settings(self) -> Json:
         """All that decides which jobs a training asks for. The budget only decides where it stops."""
         study, training = self.study, self.study.training
@@ -42,13 +47,16 @@ class Prepared:
             "traits": asdict(self.traits),
             "classic": study.classic.model_dump(mode="json") if training.method == "classic" else None,
             "designs": None if self.model else self.identity.fingerprint,
+            **({} if self.claim.floor is None else {"floor": self.claim.floor}),
         }
 
     def goal(self, sampled: Sequence[Point] = ()) -> Goal:
         """What the method is given. It may build on the points that were `sampled` under other settings."""
         study, training = self.study, self.study.training
         inside = tuple(filter(study.box.holds, sampled))
-        return Goal(study.band, study.box, self.traits, training.tolerance, training.max_solves, study.classic, inside)
+        tolerance, floor = self.claim.tolerance, self.claim.floor
+        assert tolerance is not None
+        return Goal(study.band, study.box, self.traits, tolerance, training.max_solves, study.classic, inside, floor)
 
 
 def as_study(study: Study | str | os.PathLike[str]) -> Study:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from pmor_dist.phrases import counted
+from pmor_dist.phrases import counted, error_figure, tolerance_figure
 from pmor_dist.store.files.nodes import Json
 
 _SECONDS_BETWEEN_LINES = (2.0, 300.0)
@@ -17,7 +17,9 @@ def progress_line(status: Json) -> str:
     if status.get("failed_samples"):
         parts.append(f"{status['failed_samples']} failed")
     if status.get("error_estimate") is not None:
-        parts.append(f"estimate {status['error_estimate']:.2g} (tolerance {status['tolerance']:g})")
+        parts.append(
+            f"estimate {error_figure(status['error_estimate'], status)} (tolerance {tolerance_figure(status)})"
+        )
     if status.get("workers"):
         parts.append(f"{status['busy_workers']} of {counted(status['workers'], 'worker')} busy")
     if status.get("reason", "training") != "training":

@@ -11,8 +11,9 @@ from pmor_dist.methods.protocol import Result, Verdict
 from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.lock import Lock
 from pmor_dist.store.solves.ledger import Ledger
-from pmor_dist.store.status import blank_status, plain
+from pmor_dist.store.status import blank_status, joined, plain
 from pmor_dist.store.surrogates import SavedSurrogate, read_surrogate, write_surrogate
+from pmor_dist.surrogate.claim import Claim
 from pmor_dist.training.calls.failures import listed_failures
 from pmor_dist.training.calls.preparation import Prepared
 from pmor_dist.training.dispatch.planner import PlannerState
@@ -25,7 +26,7 @@ def first_status(prepared: Prepared, last: Json) -> Json:
     """The status of a call that has just begun, after one that left `last`."""
     training = prepared.study.training
     kept = {name: last[name] for name in ("samples", "solves", "failed_samples", "failures", "seconds") if name in last}
-    begun = {"state": "running", "reason": "training", "tolerance": training.tolerance, "method": training.method}
+    begun = {"state": "running", "reason": "training", "method": training.method} | training.claim
     job = {"job_id": os.environ["SLURM_JOB_ID"]} if "SLURM_JOB_ID" in os.environ else {}
     return blank_status() | kept | begun | job
 
@@ -63,7 +64,7 @@ class Recorder:
             reason = "waiting for the solves under way"
         busy, workers = runner.busy
         self.update(reason=reason, busy_workers=busy, workers=workers)
-        self._show(self._lock.status | self._summary)
+        self._show(joined(self._lock.status, self._summary))
 
     def note_failures(self, failures: Mapping[Point, str]) -> None:
         listed = listed_failures(failures, self._prepared.study.box)
@@ -88,7 +89,12 @@ class Recorder:
             return
         surrogate = result.surrogate
         summary = plain({**result.details, "samples": len(surrogate.record.points)})
-        summary["error_estimate"] = plain(result.error_estimate)
+        estimate, training = result.error_estimate, self._prepared.study.training
+        summary["error_estimate"] = None if estimate is None else plain(self._prepared.claim.stated(estimate))
+        if self._prepared.claim.floor is not None:
+            summary["floor"] = training.claim["floor"]
+        elif "floor" in training.model_fields_set:
+            summary["notes"] = [*summary.get("notes", ()), "training.floor is unused, as the tolerance is not in dB."]
         origin = {
             "settings": self._settings,
             "max_solves": self._max_solves,
@@ -110,5 +116,6 @@ class Recorder:
         before = self._origin.get("settings", {})
         if any(before.get(name) != self._settings[name] for name in ("band", "parameters", "traits", "designs")):
             return True
-        new, old = (math.inf if x is None else x for x in (result.error_estimate, self._summary["error_estimate"]))
+        earlier = Claim.of(joined(self._lock.status, self._summary)).estimate
+        new, old = (math.inf if x is None else x for x in (result.error_estimate, earlier))
         return bool(new <= old)

@@ -20,6 +20,7 @@ from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.surrogates import surrogate_checksum, write_validation
 from pmor_dist.store.warm_start import WarmStart
 from pmor_dist.study import Study, load_study
+from pmor_dist.surrogate.claim import Claim
 from pmor_dist.training.calls.failures import failure_message, listed_failures
 from pmor_dist.training.calls.preparation import as_study, check_cluster, prepare
 from pmor_dist.training.calls.progress import progress
@@ -120,7 +121,8 @@ def measure(request: Request, signals: Signals, show: Callable[[Json], None]) ->
             raise study.error("model.kind", "there is no solver to validate with; error_estimate leaves designs out")
         check_cluster(study, request.workers, request.client)
         ledger = Ledger(run / VALIDATION)
-    tolerance = surrogate.summary["tolerance"] or study.training.tolerance
+    tolerance = Claim.of(surrogate.summary).tolerance or Claim.of(study.training.claim).tolerance
+    assert tolerance is not None
     validation = Validation(surrogate, int(request.points), tolerance)
     cancellation, is_local = (
         CancellationToken.issue(ledger.home),
