@@ -27,3 +27,8 @@ def duration(seconds: float) -> str:
 
 def named(parameters: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items()) or "the only point"
+
+
+def last_line(message: str) -> str:
+    """Where a traceback names the error."""
+    return (message.strip().splitlines() or ["no message"])[-1]

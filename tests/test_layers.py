@@ -18,7 +18,7 @@ MATHEMATICS = ["numerics", "surrogate"]
 # Each may import from those before it in its list, and never from those after.
 ORDERS = {
     "": [
-        *["arrays", "errors", "phrases", *MATHEMATICS, "text", "examples", "study", "methods"],
+        *["arrays", "errors", "phrases", "release", *MATHEMATICS, "text", "examples", "study", "methods"],
         *["models", "store", "cluster", "training", "export", "report", "cli"],
     ],
     "numerics": ["band", "box", "differences", "importance", "interpolation", "rational", "measure"],

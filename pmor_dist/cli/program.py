@@ -12,10 +12,13 @@ from typing import Any
 import click
 
 from pmor_dist.errors import InputError, PmorError
+from pmor_dist.release import VERSION, require_posix
 from pmor_dist.training.dispatch.signals import PLANNER_THREAD
 
 COMMANDS = ("init", "check", "train", "submit", "status", "validate", "eval", "report", "export")
 """Each is the module of that name in this folder, which defines `command`."""
+
+_SOLVING = ("check", "train", "submit", "validate")
 
 
 class _Program(click.Group):
@@ -47,12 +50,15 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 
 
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(package_name="pmor_dist", message="pmor-dist %(version)s")
-def program() -> None:
+@click.version_option(VERSION, message="pmor-dist %(version)s")
+@click.pass_context
+def program(context: click.Context) -> None:
     """Turn a solver into a fast surrogate over frequency and parameters, which knows its own error.
 
     Start with `pmor-dist init demo`, then `pmor-dist train demo/study.toml`.
     """
+    if context.invoked_subcommand in _SOLVING:
+        require_posix(f"pmor-dist {context.invoked_subcommand}")
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import click
 
 from pmor_dist.cli import options
 from pmor_dist.cli.words import print_rows
-from pmor_dist.phrases import counted, named
+from pmor_dist.phrases import counted, last_line, named
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
 
 
@@ -46,7 +46,7 @@ def _print(result: dict[str, Any]) -> None:
         ("solves", f"{result['solves']} ({result['new_solves']} in this call)"),
     ]
     if result["failed_points"]:
-        cause = result["failures"][0]["message"].splitlines()[-1]
+        cause = last_line(result["failures"][0]["message"])
         rows.append(("failed points", f"{result['failed_points']}: {cause}"))
     if result["reference_error"] > result["error"] / 3:
         rows.append(("note", f"the reference is itself good to {result['reference_error']:.1g} only, so this is rough"))

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from pmor_dist.phrases import counted, duration, error_figure, named, tolerance_figure
+from pmor_dist.phrases import counted, duration, error_figure, last_line, named, tolerance_figure
 
 _MOST_FAILURES_SHOWN = 3
 _COLOURS = {"converged": "green", "limit": "yellow", "interrupted": "yellow", "failed": "red"}
@@ -43,7 +43,7 @@ def _rows(summary: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
     if summary["failed_samples"]:
         yield "failed samples", str(summary["failed_samples"])
     for failure in summary["failures"][:_MOST_FAILURES_SHOWN] if summary["state"] != "failed" else ():
-        yield "", f"{named(failure['parameters'])}: {failure['message'].splitlines()[-1]}"
+        yield "", f"{named(failure['parameters'])}: {last_line(failure['message'])}"
     for index, design in enumerate(summary.get("suggested") or ()):
         yield "" if index else "simulate next", named(design)
     for note in summary["notes"]:

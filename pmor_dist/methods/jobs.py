@@ -11,6 +11,7 @@ import numpy as np
 from pmor_dist.arrays import Point
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.sample import Oracle, Readings, Sample
+from pmor_dist.phrases import last_line
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,7 @@ class Failure:
 
     @property
     def cause(self) -> str:
-        """The message's last line, where a traceback names the error."""
-        return (self.message.strip().splitlines() or ["no message"])[-1]
+        return last_line(self.message)
 
 
 Outcome: TypeAlias = Sample | Readings | Failure

@@ -46,7 +46,7 @@ def call_status(run: Path) -> Json:
         new_solves = max(status["new_solves"] + solves - status["solves"], 0) if call else 0
         reason = "the training process ended without a word: it was killed, or its machine went down"
         status |= {"state": "interrupted", "reason": reason, "solves": solves, "new_solves": new_solves}
-        status.pop("busy_workers", None)
+        status = {name: value for name, value in status.items() if name not in ("busy_workers", "workers")}
     return status
 
 

@@ -21,6 +21,7 @@ def watcher_command(module: str) -> list[str]:
     """The words that run this module of the package, which need not be installed."""
     home = str(Path(__file__).parents[3])
     program = f"import runpy, sys; sys.path.append({home!r}); runpy.run_module({module!r}, run_name='__main__')"
+    # -P keeps a user's own `numbers.py` or the like from being imported in place of Python's.
     return [sys.executable, "-Pc", program]
 
 

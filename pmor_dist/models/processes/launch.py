@@ -3,13 +3,13 @@
 import importlib.metadata
 import os
 import shutil
-import sys
 import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from pmor_dist.errors import InputError
+from pmor_dist.models.processes.descendants import watcher_command
 
 if TYPE_CHECKING:
     from pmor_dist.study import Study
@@ -95,8 +95,7 @@ class Launch:
 
     def command(self, address: str) -> list[str]:
         mode = self.linked or (WORLD if self.ranks > 1 else NO_MPI)
-        # -P keeps a user's own `numbers.py` or the like from being imported in place of Python's.
-        return [*self.words(), sys.executable, "-P", "-m", "pmor_dist.models.processes.rank", address, mode]
+        return [*self.words(), *watcher_command("pmor_dist.models.processes.rank"), address, mode]
 
     def environment(self) -> dict[str, str]:
         alone = self.ranks == 1 and (self.linked or self.brings_mpi)

@@ -5,6 +5,7 @@ predicted, or no better than before.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -51,6 +52,12 @@ _COUNTED_ENTRIES = 3
 _EQUAL_WEIGHT = 0.3
 """The weight that all readings share equally: those that crowd around a peak were put there for a reason."""
 
+_FAR = 30
+"""Times the largest |s|. Poles beyond it imitate a polynomial, with huge terms that cancel."""
+
+_MOST_TERMS = 5
+"""Of the polynomial. An inductor needs two, a mass three, and a beam's stiffness at one wavenumber five."""
+
 _LEAST_CONSTANT = 1e-8
 """The least constant term of σ, by which its zeros' formula divides."""
 
@@ -68,18 +75,19 @@ class VectorFitting:
     stable: bool = True
 
     @staticmethod
-    def of(band: Band, s: Array, values: Array, real: bool) -> "VectorFitting":
+    def of(band: Band, s: Array, values: Array, real: bool, terms: int = 1) -> "VectorFitting":
         """For a sweep in the order of its positions in the band. One that was measured must be stable."""
         t = band.position(s).real
         edges = np.r_[t[0], (t[1:] + t[:-1]) / 2, t[-1]]
         weights = np.diff(edges) / (t[-1] - t[0] or 1) + _EQUAL_WEIGHT / len(t)
-        return VectorFitting(band, Nodes(s, np.sqrt(weights), real), values)
+        return VectorFitting(band, Nodes(s, np.sqrt(weights), real, terms), values)
 
     def fit(self, poles: Array) -> PoleResidue:
-        """The weighted least-squares fit with these poles and a constant."""
+        """The weighted least-squares fit with these poles and the nodes' polynomial terms."""
         everything, mixing, basis = orthonormal_functions(self.nodes, poles)
         terms = (mixing @ (basis.conj().T @ self.nodes.vectors(self.values))).reshape(-1, *self.values.shape[1:])
-        return PoleResidue(everything, terms[:-1], terms[-1:])
+        count, radius = len(everything), self.nodes.radius if self.nodes.terms > 1 else 1 + 0j
+        return PoleResidue(everything, terms[:count], terms[count:], radius=radius)
 
     def residuals(self, fit: PoleResidue) -> Array:
         """Each reading's part of the relative error."""
@@ -107,8 +115,8 @@ class VectorFitting:
     def _zeros_of_sigma(self, poles: Array, entries: Array) -> Array:
         """The zeros of the σ with these poles for which σ · entries is most nearly rational with them too.
 
-        It minimises Σ ‖P(σ f)‖² over the entries f, where P projects off the poles' fractions and the constant. One
-        more equation, mean(σ) = 1 (its real part for a real system), rules out σ = 0.
+        It minimises Σ ‖P(σ f)‖² over the entries f, where P projects off the poles' fractions and the polynomials.
+        One more equation, mean(σ) = 1 (its real part for a real system), rules out σ = 0.
         """
         nodes, n = self.nodes, len(entries)
         plain = Nodes(nodes.s, np.ones(n), nodes.real)
@@ -116,7 +124,8 @@ class VectorFitting:
         mean = functions[:n].mean(axis=0)
         functions = functions[:n] + 1j * functions[n:] if nodes.real else functions
         lengths = np.linalg.norm(nodes.vectors(functions), axis=0)
-        basis, rows = np.linalg.qr(nodes.vectors(functions / lengths))[0], []
+        spanned = np.hstack([nodes.vectors(functions / lengths), nodes.polynomials[:, 1:]])
+        basis, rows = np.linalg.qr(spanned)[0], []
         for entry in entries.T:
             product = nodes.vectors(entry[:, None] * functions / lengths)
             rows.append(np.linalg.qr(product - basis @ (basis.conj().T @ product), mode="r"))
@@ -135,37 +144,87 @@ class VectorFitting:
         return in_upper_half(poles, conjugates=conjugates) if self.nodes.real else poles
 
 
+@dataclass(frozen=True)
+class _Trial:
+    """Poles for the `training` readings, which are the `whole` sweep without those `held` back."""
+
+    whole: VectorFitting
+    training: VectorFitting
+    held: Array
+    poles: Array
+
+    @staticmethod
+    def of(band: Band, s: Array, values: Array, real: bool, terms: int) -> "_Trial":
+        held = np.arange(len(s)) % _HELD_EVERY == 1
+        held[-1] = False
+        whole, training = (VectorFitting.of(band, s[kept], values[kept], real, terms) for kept in (slice(None), ~held))
+        return _Trial(whole, training, held, np.zeros(0, complex))
+
+    @cached_property
+    def error(self) -> float:
+        """max(‖r‖, √_HELD_EVERY · ‖r on those held back‖), for the relative `residuals` r of the training fit."""
+        if not self.held.any():
+            return 1.0
+        residuals = self.whole.residuals(self.training.fit(self.poles))
+        return float(max(np.linalg.norm(residuals), np.linalg.norm(residuals[self.held]) * _HELD_EVERY**0.5))
+
+    @property
+    def far(self) -> Array:
+        return np.asarray(np.abs(self.poles) > _FAR * abs(self.whole.nodes.radius))
+
+    @property
+    def most_poles(self) -> int:
+        """As many as the training readings determine."""
+        spare = len(self.training.values) - self.training.nodes.terms
+        return min(_MOST_POLES, int(spare / (1 + 1 / min(self.training.values[0].size, _COUNTED_ENTRIES))))
+
+    def relocated(self, poles: Array) -> "_Trial":
+        return replace(self, poles=self.training.relocated(poles, _RELOCATIONS) if len(poles) else poles)
+
+    def grown(self, tolerance: float) -> "_Trial":
+        """With more poles, until the error is within the tolerance or no longer falls."""
+        trial, best, waited, most = self, self, 0, self.most_poles
+        while best.error > tolerance and len(trial.poles) < most:
+            if waited >= (_PATIENCE if best.error < _ROUGH_ERROR else _ROUGH_PATIENCE):
+                break
+            count = min(1 + len(trial.poles) // _POLES_PER_NEW, most - len(trial.poles))
+            trial, waited = self.relocated(self.training.with_more_poles(trial.poles, count)), waited + 1
+            if trial.error < _PROGRESS * best.error:
+                best, waited = trial, 0
+        return best
+
+
+def _best_trial(band: Band, s: Array, values: Array, real: bool, tolerance: float) -> _Trial:
+    """Poles and a constant. If those fail, or need far poles, a polynomial of rising degree is tried in their place.
+
+    It is kept if it predicts better, or about as well without the far poles. Each degree is screened with the near
+    poles found so far, so that a noisy sweep is not searched again and again.
+    """
+    best = _Trial.of(band, s, values, real, 1).grown(tolerance)
+    for terms in range(2, _MOST_TERMS + 1):
+        if best.error <= tolerance and not best.far.any():
+            break
+        bare, near = _Trial.of(band, s, values, real, terms), best.poles[~best.far]
+        if bare.most_poles < 0:
+            break
+        bar = max(tolerance, best.error / _PROGRESS) if best.far.any() else _PROGRESS * best.error
+        screened = min(bare, bare.relocated(near[: bare.most_poles]), key=lambda trial: trial.error)
+        if screened.error <= bar:
+            fresh = bare.grown(tolerance)
+            best = fresh if fresh.error <= max(tolerance, screened.error / _PROGRESS) else screened
+    return best
+
+
 def fit_readings(readings: Readings, band: Band, *, real: bool, tolerance: float) -> Sample:
     """The fit with about the fewest poles that predicts the readings to within `tolerance`, or as well as any.
 
-    The error of a fit to the training readings is max(‖r‖, √_HELD_EVERY · ‖r on those held back‖), for the relative
-    `residuals` r. The poles that make it least are then refitted to all readings.
+    The poles that predict held-back readings best are refitted to all readings.
     """
     order = np.argsort(band.position(readings.s).real, kind="stable")
-    s, values = readings.s[order], readings.outputs[order]
-    held = np.arange(len(s)) % _HELD_EVERY == 1
-    held[-1] = False
-    whole, training = VectorFitting.of(band, s, values, real), VectorFitting.of(band, s[~held], values[~held], real)
-    poles = best = np.zeros(0, complex)
-
-    def error(poles: Array) -> float:
-        if not held.any():
-            return 1.0
-        residuals = whole.residuals(training.fit(poles))
-        return float(max(np.linalg.norm(residuals), np.linalg.norm(residuals[held]) * _HELD_EVERY**0.5))
-
-    least, waited = error(poles), 0
-    most = min(_MOST_POLES, int((len(training.values) - 1) / (1 + 1 / min(values[0].size, _COUNTED_ENTRIES))))
-    while least > tolerance and len(poles) < most and waited < (_PATIENCE if least < _ROUGH_ERROR else _ROUGH_PATIENCE):
-        poles = training.relocated(
-            training.with_more_poles(poles, min(1 + len(poles) // _POLES_PER_NEW, most - len(poles))), _RELOCATIONS
-        )
-        now, waited = error(poles), waited + 1
-        if now < _PROGRESS * least:
-            best, least, waited = poles, now, 0
+    trial = _best_trial(band, readings.s[order], readings.outputs[order], real, tolerance)
+    whole, training, best = trial.whole, trial.training, trial.poles
     fits = [whole.fit(best), whole.fit(whole.relocated(best, _RELOCATIONS))] if len(best) else [whole.fit(best)]
     fit = min(fits, key=lambda fit: float(np.linalg.norm(whole.residuals(fit))))
     perturbed = training.fit(training.relocated(best, 1)) if len(best) else fit
     drift = np.abs(fit.poles[:, None] - perturbed.poles).min(axis=1, initial=1e300)
-    sample = Sample(readings.s, fit, least, REACHED if least <= tolerance else NOISE_FLOOR)
-    return replace(sample, drift=drift)
+    return Sample(readings.s, fit, trial.error, REACHED if trial.error <= tolerance else NOISE_FLOOR, drift=drift)

@@ -1,6 +1,5 @@
 """One call of `train`, from a study to a run that holds a surrogate."""
 
-import importlib.metadata
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -14,6 +13,7 @@ from pmor_dist.cluster.logs import log_folder
 from pmor_dist.errors import PmorError, SurrogateWarning
 from pmor_dist.methods.protocol import Verdict
 from pmor_dist.methods.table import method_named
+from pmor_dist.release import VERSION, require_posix
 from pmor_dist.store import create_run, load, read_status
 from pmor_dist.store.files.nodes import Json, StoreError
 from pmor_dist.store.lock import Lock
@@ -23,6 +23,7 @@ from pmor_dist.store.warm_start import warm_start_for
 from pmor_dist.study import Study
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.training.calls.failures import failure_message
+from pmor_dist.training.calls.measuring import MeasuredMethod, is_refuted
 from pmor_dist.training.calls.preparation import Prepared, as_study, check_cluster, prepare
 from pmor_dist.training.calls.progress import progress
 from pmor_dist.training.calls.recorder import Recorder, first_status
@@ -114,6 +115,7 @@ def train(
     >>> surrogate.summary["state"]
     'converged'
     """
+    require_posix("training")
     prepared = prepare(as_study(study), run, same_model=same_model)
     folder = prepared.run.absolute()
     with Signals() as signals, progress(log=False) as show:
@@ -168,18 +170,20 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
         recorder = Recorder(prepared, lock, ledger, options.show)
     # Whoever trains again after a failed run, or after mending the solver, wants the failed points tried again.
     retry = ledger.has_failures and (options.retry_failed or is_vouched or lock.follows_failure)
-    if not retry and (verdict := recorder.adopt_verdict()):
+    verdict = None if retry else recorder.adopt_verdict()
+    if verdict and not (prepared.model is None and is_refuted(verdict, run, prepared.goal(), prepared.designs)):
         return verdict
     if prepared.model is None:
         return _fit_designs(prepared, recorder, signals)
     # Another release may choose other jobs, so it inherits this one's solves as it would after new settings.
-    warm_start = warm_start_for(ledger, prepared.settings | {"release": importlib.metadata.version("pmor_dist")})
+    warm_start = warm_start_for(ledger, prepared.settings | {"release": VERSION})
     cancellation, is_local = (
         CancellationToken.issue(lock.folder),
         study.cluster.kind == "local" and options.client is None,
     )
+    goal = prepared.goal(warm_start.sampled)
     assignment = Assignment(
-        lambda: method_named(study.training.method).start(prepared.goal(warm_start.sampled)),
+        lambda: MeasuredMethod(method_named(study.training.method).start(goal), goal, run),
         prepared.model,
         TaskContext(run, log_folder(run), study.band, study.box, study.model.retries, cancellation, is_local),
         lambda: open_cluster(study, run, options.workers, options.client),

@@ -13,6 +13,7 @@ from pmor_dist.cluster.logs import log_folder
 from pmor_dist.errors import InputError, PmorError
 from pmor_dist.methods.validation import Measurement, Validation
 from pmor_dist.numerics.box import Box
+from pmor_dist.release import require_posix
 from pmor_dist.store import load
 from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.run import VALIDATION, run_attributes
@@ -100,6 +101,7 @@ def validate(
     >>> result["points"], result["worst"] < 1e-3
     (3, True)
     """
+    require_posix("validating")
     try:
         with Signals() as signals, progress(log=False) as show:
             return measure(Request(Path(run).expanduser(), study, points, workers, client), signals, show)

@@ -10,8 +10,6 @@ from typing import Any, NoReturn, Self
 PLANNER_THREAD = "pmor-dist planner"
 """The name of the thread that a signal may leave in the middle of a fit."""
 
-_STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP)
-
 
 class Interrupted(BaseException):
     def __init__(self, number: int) -> None:
@@ -34,7 +32,7 @@ class Signals:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in _STOPPING:
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP):
                 if (number, signal.getsignal(number)) != (signal.SIGHUP, signal.SIG_IGN):  # as under nohup
                     self._before[number] = signal.signal(number, self._receive)
         return self

@@ -1,6 +1,7 @@
 """Surrogates from sweeps that exist already."""
 
 import numpy as np
+import pytest
 
 from pmor_dist.methods.tracked.from_data import fit_designs
 from pmor_dist.numerics.band import Band
@@ -36,3 +37,21 @@ def test_one_design_has_no_estimate():
     result, verdict = fitted([0.2])
     assert (verdict.state, result.error_estimate) == ("limit", None)
     assert result.details["suggested"]
+
+
+GROWING = {
+    "stiffness": (lambda f: 6 - f**2 + 0.1j * f, 21),
+    "series circuit": (lambda f: 10 + 40j * (f - 4 / f), 201),
+    "with an absorber": (lambda f: 6 - f**2 + 0.1j * f - 0.1 * f**2 / (4 - f**2 + 0.2j * f), 51),
+}
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("name", GROWING)
+def test_responses_that_grow_with_frequency(name, real):
+    (exact, count), band = GROWING[name], Band(1, 3, "GHz")
+    f, between = np.linspace(1, 3, count), np.linspace(1, 3, 38)
+    designs = [((), Readings(band.to_s(f), exact(f)[:, None, None]))]
+    result, verdict = fit_designs(band, box_of(), Traits(real=real), 1e-3, designs)
+    assert verdict.state == "converged"
+    np.testing.assert_allclose(result.surrogate(between).ravel(), exact(between), rtol=1e-3)
