@@ -22,7 +22,10 @@ ORDERS = {
         *["models", "store", "cluster", "training", "export", "report", "cli"],
     ],
     "numerics": ["band", "box", "differences", "importance", "interpolation", "rational", "measure"],
-    "methods": ["jobs", "protocol", "check", "misfit", "classic", "tracked", "validation", "table"],
+    "methods": [
+        *["jobs", "protocol", "check", "misfit", "sweep_fit", "sweeps"],
+        *["classic", "tracked", "validation", "table"],
+    ],
     "training": ["coordinator", "threads", "tasks", "dispatch", "calls"],
     "store": [
         *["files", "objects", "solves"],

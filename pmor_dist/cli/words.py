@@ -35,6 +35,8 @@ def _rows(summary: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
         error = error_figure(validation["error"], summary)
         yield "measured error", f"{error}, at {counted(validation['points'], 'new point')}"
     yield "samples", str(summary["samples"])
+    if summary.get("sweeps"):
+        yield "sweeps", str(summary["sweeps"])
     yield "solves", f"{summary['solves']} ({summary['new_solves']} in the latest call)"
     if summary.get("workers"):
         yield "workers", f"{summary['busy_workers']} of {summary['workers']} busy"

@@ -33,6 +33,11 @@ def solves_in(outcome: Outcome) -> int:
     return outcome.solves if isinstance(outcome, Failure) else len(outcome.s)
 
 
+def sweeps_in(outcome: Outcome, size: int) -> int:
+    """The calls that it takes of a solver that sweeps `size` frequencies at once."""
+    return max(-(-solves_in(outcome) // size), 1)
+
+
 class _Written(str):
     """Text that stands in a signature as it is, without quotes."""
 

@@ -30,7 +30,7 @@ def misfit(surrogate: Surrogate, point: Point, readings: Readings, *, dense: boo
     """
     band, u = surrogate.band, surrogate.box.to_cube(point)
     part, positions = part_at(surrogate.parts, u), band.position(readings.s)
-    kept, weights, norm = np.ones(len(positions), bool), _cells(positions.real), 0.0
+    kept, weights, norm = np.ones(len(positions), bool), cell_lengths(positions.real), 0.0
     if not dense:
         model = part.compact(u)
         poles, norm = band.position(model.poles), model.norm(band)
@@ -50,7 +50,7 @@ def misfit(surrogate: Surrogate, point: Point, readings: Readings, *, dense: boo
     return error / (norm or l2_norm(exact, weights) or error) if error else 0.0
 
 
-def _cells(positions: Array) -> Array:
+def cell_lengths(positions: Array) -> Array:
     """The length of the part of [0, 1] that is nearest to each position."""
     order = np.argsort(positions, kind="stable")
     t, lengths = np.clip(positions[order], 0, 1), np.empty(len(positions))

@@ -29,6 +29,14 @@ class Solution:
     state: Array | None = None
 
 
+class PartialSweepError(SolveError):
+    """Some frequencies of a sweep have no usable answer. `answers` has a solution or an error for each."""
+
+    def __init__(self, message: str, answers: Sequence[Solution | SolveError] = ()) -> None:
+        super().__init__(message)
+        self.answers = answers
+
+
 class Solver(Protocol):
     """A model made ready to solve. A worker opens one and keeps it."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.lock import add_call, has_failed, is_alive, latest_call
 from pmor_dist.store.run import create_run, run_attributes
-from pmor_dist.store.solves.ledger import count_solves
+from pmor_dist.store.solves.ledger import count_solves, count_sweeps
 from pmor_dist.store.surrogates import surrogate_summary
 
 
@@ -22,6 +22,7 @@ def blank_status() -> Json:
         "samples": 0,
         "solves": 0,
         "new_solves": 0,
+        "sweeps": 0,
         "failed_samples": 0,
         "error_estimate": None,
         "tolerance": None,
@@ -46,6 +47,7 @@ def call_status(run: Path) -> Json:
         new_solves = max(status["new_solves"] + solves - status["solves"], 0) if call else 0
         reason = "the training process ended without a word: it was killed, or its machine went down"
         status |= {"state": "interrupted", "reason": reason, "solves": solves, "new_solves": new_solves}
+        status["sweeps"] = count_sweeps(run)
         status = {name: value for name, value in status.items() if name not in ("busy_workers", "workers")}
     return status
 

@@ -11,13 +11,12 @@ from dataclasses import dataclass, field
 from pmor_dist.arrays import Point
 from pmor_dist.store.files.nodes import Json, group, read_attributes, write_node
 from pmor_dist.store.run import TRAININGS
-from pmor_dist.store.solves.journal import SAMPLE
 from pmor_dist.store.solves.ledger import Ledger
 
 
 @dataclass(frozen=True)
 class WarmStart:
-    """`sampled`: the points with a finished frequency loop. `jobs`: at each point, each job's key and its solves."""
+    """`sampled`: the points with a finished loop or sweep. `jobs`: at each point, each job's key and its solves."""
 
     sampled: list[Point] = field(default_factory=list)
     jobs: dict[Point, list[tuple[str, int]]] = field(default_factory=dict)
@@ -34,7 +33,7 @@ def warm_start_for(ledger: Ledger, settings: Json) -> WarmStart:
     if not attributes:
         entries = sorted(ledger.entries.items(), key=lambda item: item[1].started)
         jobs = [
-            {"key": key, "point": entry.point, "solves": entry.solves, "sampled": entry.ending == SAMPLE}
+            {"key": key, "point": entry.point, "solves": entry.solves, "sampled": entry.is_sampled}
             for key, entry in entries
         ]
         attributes = {"settings": settings, "jobs": jobs}

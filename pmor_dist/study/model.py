@@ -101,6 +101,12 @@ class Spec(Table):
         return replace(detected, **{key: value for key, value in stated.items() if value is not None})
 
 
+class SweepingSpec(Spec):
+    """The kinds whose solver may be dear by the design, and take `sweep` frequencies in one call."""
+
+    sweep: int | None = Field(default=None, ge=2, le=100_000)
+
+
 class MatricesSpec(Spec):
     kind: Literal["matrices"] = "matrices"
     file: FileName | None = None
@@ -124,17 +130,23 @@ class MatricesSpec(Spec):
         return self
 
 
-class PythonSpec(Spec):
+class PythonSpec(SweepingSpec):
     kind: Literal["python"] = "python"
     target: Annotated[str | Callable[..., Any], PlainValidator(_target)]
 
 
-class CommandSpec(Spec):
+class CommandSpec(SweepingSpec):
     kind: Literal["command"] = "command"
     command: Words
     reply: FileName = "reply.json"
     templates: FileNames = ()
     batch: int = Field(default=1, ge=1, le=100_000)
+
+    @model_validator(mode="after")
+    def _check_batch(self) -> Self:
+        if self.sweep and 1 < self.batch < self.sweep:
+            raise BadKeyError("batch", f"allows fewer frequencies at once than sweep = {self.sweep}. Leave it out")
+        return self
 
     @field_validator("reply")
     @classmethod

@@ -15,12 +15,15 @@ from pmor_dist.numerics.box import Box, Parameter
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.study.cluster import ClusterSettings
 from pmor_dist.study.messages import explained
-from pmor_dist.study.model import KINDS, MatricesSpec, ModelSpec, Spec, check_expression_name, model_spec
+from pmor_dist.study.model import KINDS, MatricesSpec, ModelSpec, Spec, SweepingSpec, check_expression_name, model_spec
 from pmor_dist.study.table import BadKeyError, Table
 from pmor_dist.study.tolerance import decibels_in, read_floor, read_tolerance
 from pmor_dist.text.names import find_file
 
 MAX_PARAMETERS = 200
+
+_LONGEST_SWEEP = 1000
+"""Enough for the most poles that a sweep's fit takes. More frequencies would only slow it and fill the store."""
 
 
 def _as_pair(value: Any) -> Any:
@@ -95,6 +98,7 @@ class TrainingSettings(Table):
     tolerance: Annotated[float | str, BeforeValidator(read_tolerance)] = 1e-2
     floor: Annotated[str, BeforeValidator(read_floor)] = "-60 dB"
     max_solves: int | None = Field(default=None, ge=1)
+    max_sweeps: int | None = Field(default=None, ge=1)
     method: Literal["tracked", "classic"] = "tracked"
     keep_states: bool = False
 
@@ -187,6 +191,20 @@ class Study(Table):
     def _check_classic(self) -> Self:
         self.classic.check_against(self.band, self.box)
         return self
+
+    @model_validator(mode="after")
+    def _check_sweeps(self) -> Self:
+        if self.training.max_sweeps and not self.sweep:
+            raise BadKeyError("training.max_sweeps", "counts the calls of a solver with model.sweep. Use max_solves")
+        if self.sweep and self.training.method == "classic":
+            raise BadKeyError("model.sweep", "the classic method solves one frequency at a time. Choose another method")
+        return self
+
+    @property
+    def sweep(self) -> int | None:
+        """How many frequencies a call is given, if the solver takes whole sweeps."""
+        most = self.model.sweep if isinstance(self.model, SweepingSpec) else None
+        return most and min(most, _LONGEST_SWEEP)
 
     @property
     def band(self) -> Band:

@@ -1,27 +1,47 @@
 """The coordinator: it hands out jobs and takes their outcomes, in any order, and always reaches the same result."""
 
-from pmor_dist.methods.jobs import Failure, Job, Outcome, solves_in
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pmor_dist.methods.jobs import Failure, Job, Outcome, solves_in, sweeps_in
 from pmor_dist.methods.protocol import Method, Result, Step, Verdict
+from pmor_dist.phrases import counted
 
 _FAILURES_BEFORE_GIVING_UP = 6
+_USUAL_SOLVES = 10
+
+
+@dataclass
+class _Budget:
+    """`first_guess` is what a job is expected to cost until one has settled."""
+
+    size: int
+    unit: str
+    cost: Callable[[Outcome], int]
+    first_guess: int
+    spent: int = 0
 
 
 class Coordinator:
     """Ask it for jobs and tell it their outcomes, until it has a `verdict`.
 
     Jobs stand in one fixed order. An outcome *settles* when all before it have, and the method, the budget and the
-    count of failures see settled outcomes only.
+    count of failures see settled outcomes only. `max_sweeps` is a budget in calls of a solver that takes `sweep`
+    frequencies at once.
     """
 
-    def __init__(self, method: Method, max_solves: int | None = None) -> None:
+    def __init__(
+        self, method: Method, max_solves: int | None = None, max_sweeps: int | None = None, sweep: int | None = None
+    ) -> None:
         self.verdict: Verdict | None = None
         self.settled: list[tuple[Job, Outcome]] = []
         self._method = method
-        self._max_solves = max_solves
+        self._budgets = [_Budget(max_solves, "solve", solves_in, sweep or _USUAL_SOLVES)] if max_solves else []
+        if max_sweeps and sweep:
+            self._budgets.append(_Budget(max_sweeps, "sweep", lambda outcome: sweeps_in(outcome, sweep), 1))
         self._order: list[Job] = []
         self._asked: set[str] = set()
         self._outcomes: dict[str, Outcome] = {}
-        self._solves = 0
         self._failures = 0
         self._step = Step()
         self._final: Result | None = None
@@ -42,7 +62,10 @@ class Coordinator:
         """Up to `count` jobs that may be needed later. Starting them early changes nothing but the time taken."""
         if self.verdict or len(self._affordable()) < len(self._order) - len(self.settled):
             return []
-        return self._hand_out([job for job in self._step.likely if job.key not in self._asked][:count])
+        likely = self._step.likely
+        if any(budget.unit == "sweep" for budget in self._budgets):  # none of these may be spent on a guess
+            likely = ()
+        return self._hand_out([job for job in likely if job.key not in self._asked][:count])
 
     def tell(self, job: Job, outcome: Outcome) -> None:
         """Take a job's outcome. Telling it twice does no harm."""
@@ -57,14 +80,14 @@ class Coordinator:
     def _affordable(self) -> list[Job]:
         """The unsettled jobs that the budget is expected to reach."""
         waiting = self._order[len(self.settled) :]
-        if self._max_solves is None:
-            return waiting
-        usual = self._solves / len(self.settled) if self._solves else 10
-        expected = float(self._solves)
-        for index, job in enumerate(waiting):
-            if expected >= self._max_solves:
-                return waiting[:index]
-            expected += solves_in(self._outcomes[job.key]) if job.key in self._outcomes else usual
+        for budget in self._budgets:
+            usual = budget.spent / len(self.settled) if budget.spent else budget.first_guess
+            expected = float(budget.spent)
+            for index, job in enumerate(waiting):
+                if expected >= budget.size:
+                    waiting = waiting[:index]
+                    break
+                expected += budget.cost(self._outcomes[job.key]) if job.key in self._outcomes else usual
         return waiting
 
     def _settle(self) -> None:
@@ -80,7 +103,8 @@ class Coordinator:
             elif (job := self._order[count]).key in self._outcomes:
                 outcome = self._outcomes[job.key]
                 self.settled.append((job, outcome))
-                self._solves += solves_in(outcome)
+                for budget in self._budgets:
+                    budget.spent += budget.cost(outcome)
                 self._failures += isinstance(outcome, Failure)
             else:
                 return
@@ -89,6 +113,7 @@ class Coordinator:
         if self._failures >= _FAILURES_BEFORE_GIVING_UP and self._failures > 0.6 * len(self.settled):
             last = next(outcome for _, outcome in reversed(self.settled) if isinstance(outcome, Failure))
             return Verdict("failed", f"most solves fail ({self._failures} of {len(self.settled)} points): {last.cause}")
-        if self._max_solves is not None and self._solves >= self._max_solves:
-            return Verdict("limit", f"the budget of {self._max_solves} solves is spent")
+        for budget in self._budgets:
+            if budget.spent >= budget.size:
+                return Verdict("limit", f"the budget of {counted(budget.size, budget.unit)} is spent")
         return None

@@ -29,11 +29,11 @@ RELEASED = {
     "study": "model parameters frequency training classic cluster",
     "[parameters]": "range scale",
     "[frequency]": "band unit scale offset",
-    "[training]": "tolerance floor max_solves method keep_states",
+    "[training]": "tolerance floor max_solves max_sweeps method keep_states",
     "[model]": "kind timeout retries ranks launcher version depends real network impedance",
     'kind = "matrices"': "file example matrices constants operator input output feedthrough norm",
-    'kind = "python"': "target",
-    'kind = "command"': "command reply templates batch",
+    'kind = "python"': "target sweep",
+    'kind = "command"': "command reply templates batch sweep",
     'kind = "data"': "table",
     "[classic]": "frequency_tolerance frequency_start frequency_start_points frequency_test_points margin remove "
     "weight tol_synth reconstruction_degree basis degree pole_unit distance backward_points points split "

@@ -10,8 +10,9 @@ import numpy as np
 
 from pmor_dist.arrays import Point
 from pmor_dist.methods.check import MARGIN, Check, Finding, plan_check
-from pmor_dist.methods.jobs import Failure, Job, solves_in
+from pmor_dist.methods.jobs import Failure, Job, Outcome, Probe, solves_in
 from pmor_dist.methods.protocol import Result, Settled, Step, Verdict
+from pmor_dist.methods.sweeps import SweepCheck
 from pmor_dist.methods.tracked import pacing
 from pmor_dist.methods.tracked.learner import Learner
 from pmor_dist.methods.tracked.refinement import Acquisition
@@ -49,11 +50,25 @@ _LEAST_RESWEEPS = 3
 _RESWEPT_ONE_IN = 3
 """Once one was wrong others are likely to be, and one sample in this many is swept again."""
 
+_LEAST_SPREAD = 0.2
+"""A standard deviation in the cube: about a third of that of designs which fill it."""
+
 
 class Tracked:
-    """`known` lists points at which the store holds solves from an earlier training. They are used first."""
+    """`known` lists points at which the store holds solves from an earlier training. They are used first.
 
-    def __init__(self, band: Band, box: Box, traits: Traits, tolerance: float, known: Sequence[Point] = ()) -> None:
+    `existing` are the fits of sweeps that the user has already.
+    """
+
+    def __init__(
+        self,
+        band: Band,
+        box: Box,
+        traits: Traits,
+        tolerance: float,
+        known: Sequence[Point] = (),
+        existing: Sequence[tuple[Point, Sample]] = (),
+    ) -> None:
         self._band, self._box, self._traits, self._tolerance = band, box, traits, tolerance
         self._known = known
         self._learner = Learner(band, box, traits, tolerance)
@@ -67,6 +82,14 @@ class Tracked:
         self._corrected, self._samples_at_resweep = False, 0
         self._result: Result | None = None
         self._earlier: Surrogate | None = None
+        self._predicted = 0.0
+        # Without parameters the one sweep is made anew, as there is nothing else to learn.
+        for point, sample in sorted(
+            existing if box.dimension else (), key=lambda x: (np.linalg.norm(box.to_cube(x[0])), x[0])
+        ):
+            self._learner.add(point, sample)
+            self._schedule.rounds[point] = 0
+            self._schedule.existing.add(point)
 
     def latest(self) -> Result | None:
         return self._result
@@ -76,8 +99,8 @@ class Tracked:
         return self._result
 
     def advance(self, settled: Settled) -> Step:
-        if not self._order:
-            return self._begin()
+        if not self._order and (first := self._begin()).jobs:
+            return first
         acquisition, d = self._learn(settled), self._box.dimension
         if self._result is None and d == 0:
             outcome = settled[-1][1]
@@ -95,22 +118,26 @@ class Tracked:
         """The centre, the 2d centres of the faces and, if d > 1, max(d + 1, 2d − 2) scattered nodes.
 
         The first fit waits for max(3, d // 2) of the scattered ones, and the others keep the workers busy meanwhile.
+        Existing sweeps stand in for them all if they are 2d + 3 or more, and spread in every direction.
         """
-        d = self._box.dimension
+        d, cube = self._box.dimension, self._learner.cube
+        if len(cube) >= 2 * d + 3 and np.linalg.eigvalsh(np.atleast_2d(np.cov(cube.T))).min() > _LEAST_SPREAD**2:
+            return self._issue(self._schedule.order(self._known, 0))
         jobs = self._sweeps([(0.0,) * d, *forward_points((0.0,) * d)]) + self._schedule.order(self._known, 0)
         # Points along the axes miss what parameters do together.
         mixed = self._sweeps(scattered_nodes(max(d + 1, 2 * d - 2), d, 2)) if d > 1 else []
         return replace(self._issue(jobs + mixed), wait_for=len(jobs) + min(len(mixed), max(3, d // 2)))
 
-    def _learn(self, settled: Settled) -> Acquisition | None:
+    def _learn(self, settled: Settled, checked: float | None = None) -> Acquisition | None:
         """Fit all settled samples, and make that the latest result.
 
-        Its estimate is √(max(acquisition.estimate, calibration · acquisition.now)² + noise²).
+        Its estimate is the `checked` one, or else
+        √(max(acquisition.estimate, calibration · acquisition.now)² + noise²).
         """
         learner, schedule = self._learner, self._schedule
         for job, outcome in settled[self._seen :]:
             self._solves += solves_in(outcome)
-            if isinstance(outcome, Sample) and learner.add(job.point, outcome):
+            if (sample := self._sample_in(outcome)) and learner.add(job.point, sample):
                 self._corrected, schedule.tolerance = True, _SWEEP_SHARE * self._tolerance / RESWEEP_TIGHTENING
             elif isinstance(outcome, Failure):
                 self._failed.append(learner.node(job.point))
@@ -118,7 +145,7 @@ class Tracked:
         if new:
             learner.update()
             self._earlier = self._result.surrogate if self._result else None
-        pending = [learner.node(job.point) for job in self._order[len(settled) :] if isinstance(job, Sweep)]
+        pending = [learner.node(job.point) for job in self._order[len(settled) :] if not isinstance(job, Probe)]
         acquisition = Acquisition(learner, pending, self._failed, schedule.announced) if n > 1 else None
         if new:
             estimate = None if self._box.dimension else learner.noise
@@ -126,12 +153,16 @@ class Tracked:
                 estimate = float(
                     np.hypot(max(acquisition.estimate, self._calibration * acquisition.now), learner.noise)
                 )
-            self._publish(estimate)
+            self._publish(estimate if checked is None else checked)
+        self._predicted = acquisition.now if acquisition else 0.0
         return acquisition
 
-    def _publish(self, estimate: float | None) -> None:
+    def _sample_in(self, outcome: Outcome) -> Sample | None:
+        return outcome if isinstance(outcome, Sample) else None
+
+    def _publish(self, estimate: float | None, solves: int | None = None) -> None:
         learner = self._learner
-        self._history.append([len(learner.samples), self._solves, np.nan if estimate is None else estimate])
+        self._history.append([len(learner.samples), solves or self._solves, np.nan if estimate is None else estimate])
         surrogate = learner.surrogate([self._schedule.rounds[point] for point in learner.points], self._history)
         self._result = Result(surrogate, estimate, {"notes": learner.notes})
 
@@ -178,13 +209,18 @@ class Tracked:
 
     def _start_check(self) -> Step:
         assert self._result is not None
-        # An earlier training may have sampled its own check points, so their seeds are not used again.
-        attempt = _SEEDS_A_KNOWN_POINT * len(self._known) + self._checks
         self._check = plan_check(
-            self._result.surrogate, attempt, self._solves, self._earlier, self._learner.error_spectrum
+            self._result.surrogate, self._next_attempt(), self._solves, self._earlier, self._learner.error_spectrum
         )
-        self._checks += 1
         return self._issue(self._check.jobs)
+
+    def _next_attempt(self) -> int:
+        """An earlier training may have sampled its own check points, so their seeds are not used again."""
+        self._checks += 1
+        return _SEEDS_A_KNOWN_POINT * (len(self._known) + len(self._schedule.existing)) + self._checks - 1
+
+    def _calibrate(self, checked: float, predicted: float) -> None:
+        self._calibration = float(np.clip(checked / max(predicted, 1e-300), *_CALIBRATION_RANGE))
 
     def _evaluate_check(self, check: Check, settled: Settled, acquisition: Acquisition | None) -> Step:
         """End the training, or calibrate the predicted error by the check and refine.
@@ -202,11 +238,11 @@ class Tracked:
             return Step(verdict=Verdict("limit", reason))
         if acquisition is None:
             return self._sweep_again()
-        self._calibration = float(np.clip((finding.estimate or 0) / max(acquisition.now, 1e-300), *_CALIBRATION_RANGE))
+        self._calibrate(finding.estimate or 0, acquisition.now)
         worst = np.argsort(-np.nan_to_num(finding.errors))[: max(2, self._box.dimension)]
         return self._refine(acquisition, [check.jobs[k].point for k in worst if finding.errors[k] > self._tolerance])
 
-    def _limit_reason(self, finding: Finding, stagnant: bool) -> str | None:
+    def _limit_reason(self, finding: Finding | SweepCheck, stagnant: bool) -> str | None:
         """Why more samples would not help, if so."""
         good_enough = finding.estimate is None or MARGIN * finding.estimate <= self._learner.attainable_tolerance
         if good_enough and finding.failed_share > _MOST_FAILED_SHARE:

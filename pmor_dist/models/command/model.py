@@ -53,9 +53,10 @@ class CommandModel:
             files + depends,
             reply,
             _launch(study, spec),
-            spec.batch,
+            study.sweep or spec.batch,
             off_axis,
             study.training.keep_states,
+            bool(spec.sweep),
         )
         return cls(recipe, digests)
 
@@ -82,7 +83,7 @@ def _reply(study: Study, spec: CommandSpec) -> ReplyFormat:
     if name == REQUEST_FILE:
         raise study.error("model.reply", f"{name} is the name of the request. Choose another")
     stated = tuple(key for key in ("network", "impedance") if getattr(spec, key))
-    return ReplyFormat(name, study.band, spec.batch > 1, traits, stated)
+    return ReplyFormat(name, study.band, bool(spec.sweep) or spec.batch > 1, traits, stated)
 
 
 def _templates(study: Study, spec: CommandSpec) -> dict[Path, Template]:

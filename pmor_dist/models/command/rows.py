@@ -61,6 +61,7 @@ def rows_for(path: Path, given: Array, wanted: Array) -> Array:
     if not (found := _same(given[rows], wanted)).all():
         raise InputError(
             f"{path}: has no row for the frequency {wanted[~found][0]:.9g}; the nearest is {given[rows][~found][0]:.9g}"
+            + f". It has {len(given)} rows for the {len(wanted)} frequencies asked for" * (len(given) < len(wanted))
         )
     if len(set(given[rows])) < len(set(wanted)) or np.isin(given, given[rows]).sum() > len(set(rows)):
         raise InputError(f"{path}: needs exactly one row for each of the {len(wanted)} frequencies")

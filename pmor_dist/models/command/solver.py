@@ -21,7 +21,7 @@ from pmor_dist.models.command.words import Command
 from pmor_dist.models.fingerprint import Files
 from pmor_dist.models.processes.launch import Launch
 from pmor_dist.models.protocol import Solution, SolveError
-from pmor_dist.models.solution import to_solution
+from pmor_dist.models.solution import to_solution, to_solutions
 from pmor_dist.text.names import shortened
 
 REQUEST_FILE = "request.json"
@@ -46,6 +46,7 @@ class CommandRecipe:
     batch: int
     off_axis: bool
     keep_states: bool
+    sweeps: bool = False
 
 
 class CommandSolver:
@@ -86,7 +87,9 @@ class CommandSolver:
         with supervisor.scratch() as folder:
             words = [*recipe.launch.words(), *self._prepare(folder, points, parameters)]
             try:
-                if failure := supervisor.run(words, folder, timeout and timeout * len(points)):
+                if failure := supervisor.run(
+                    words, folder, timeout and timeout * (1 if recipe.sweeps else len(points))
+                ):
                     raise SolveError(f"The program {failure}.")
                 self._verify_files()
                 solutions = self._read(folder, points)
@@ -94,7 +97,8 @@ class CommandSolver:
                     self._check_offset_is_heeded(s, parameters, solution.output)
                 return solutions
             except SolveError as error:
-                raise type(error)(_report(str(error), words, supervisor.last_output())) from None
+                error.args = (_report(str(error), words, supervisor.last_output()),)
+                raise
 
     def _prepare(self, folder: Path, points: list[complex], parameters: dict[str, float]) -> list[str]:
         """Fill the scratch folder. Returns the command's words."""
@@ -128,6 +132,8 @@ class CommandSolver:
             answers = reply.answers(folder, reply.band.to_frequency(points).real)
         except InputError as error:
             raise SolveError(f"The reply {str(error).replace(f'{folder}{os.sep}', '')}") from None
+        if self.recipe.sweeps:
+            return to_solutions(answers, keep_state=self.recipe.keep_states)
         return [to_solution(output, state, keep_state=self.recipe.keep_states) for output, state in answers]
 
     def _check_offset_is_heeded(self, s: complex, parameters: dict[str, float], output: Array) -> None:

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
+from pmor_dist.arrays import Array
 from pmor_dist.models.processes.children import ChildProcesses
 from pmor_dist.models.processes.launch import Launch
 from pmor_dist.models.processes.messages import Opener, RankReply, Setup
@@ -18,12 +20,13 @@ _SETUP_TIMEOUTS, _SHORTEST_SETUP_LIMIT = 10, 120.0
 
 
 class ProcessGroup:
-    """The processes start with the first solve, and again with the next one after they have died or hung."""
+    """The processes start with the first solve, and again with the next one after they have died or hung.
 
-    batch = 1
+    With a `batch` above 1, they are asked for a whole sweep at once.
+    """
 
-    def __init__(self, opener: Opener, launch: Launch) -> None:
-        self.launch = launch
+    def __init__(self, opener: Opener, launch: Launch, batch: int = 1) -> None:
+        self.launch, self.batch = launch, batch
         search_path = [str(Path(entry).absolute()) for entry in sys.path]
         self._setup = Setup(cloudpickle.dumps(opener), search_path, str(launch.folder))
         self._children: ChildProcesses | None = None
@@ -32,9 +35,11 @@ class ProcessGroup:
     def solve(self, points: Sequence[complex], parameters: Mapping[str, float]) -> list[Solution]:
         values = {name: float(value) for name, value in parameters.items()}
         with self._lock:
-            return [self._solution(complex(s), values) for s in points]
+            if self.batch > 1:
+                return self._solutions(np.array(points, complex), values)
+            return [self._solutions(complex(s), values)[0] for s in points]
 
-    def _solution(self, s: complex, parameters: dict[str, float]) -> Solution:
+    def _solutions(self, s: complex | Array, parameters: dict[str, float]) -> list[Solution]:
         timeout = self.launch.timeout
         if self._children is None or not self._children.alive:
             self.close()
@@ -47,7 +52,7 @@ class ProcessGroup:
         if reply.error:
             raise reply.error
         assert reply.solution
-        return reply.solution
+        return reply.solution if isinstance(reply.solution, list) else [reply.solution]
 
     def _ask(self, request: Any, seconds: float | None, too_late: str) -> RankReply:
         children = self._children

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from pmor_dist.errors import PmorError
-from pmor_dist.models.processes.pieces import RankSolution
+from pmor_dist.models.processes.pieces import RankSolution, RankSweep
 from pmor_dist.models.protocol import Solution
 
-Solve: TypeAlias = Callable[[complex, Mapping[str, float]], Solution | RankSolution | None]
-"""Called on every rank with s and the parameters. Rank 0 returns the solution, or every rank its piece of it."""
+Solve: TypeAlias = Callable[[Any, Mapping[str, float]], Solution | RankSolution | list[Solution] | RankSweep | None]
+"""Called on every rank with s and the parameters. Rank 0 returns the solution, or every rank its piece of it.
+
+A solver of whole sweeps gets an array of s, and answers for all of it.
+"""
 
 Opener: TypeAlias = Callable[[Any], Solve]
 """Called once on every rank, with the communicator or, without MPI, None."""
@@ -28,6 +31,6 @@ class Setup:
 class RankReply:
     """`broken` means that the ranks are out of step, and must be started again."""
 
-    solution: Solution | None = None
+    solution: Solution | list[Solution] | None = None
     error: PmorError | None = None
     broken: bool = False

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.models.fingerprint import digest
-from pmor_dist.models.protocol import Solution
+from pmor_dist.models.protocol import Solution, SolveError
 from pmor_dist.models.sketch import sketch_piece, sketch_rows
 from pmor_dist.models.solution import check_state_shape, to_columns, to_solution
 
@@ -46,3 +46,24 @@ class RankSolution:
         # Added in the ranks' order, which MPI's own reduction does not promise.
         shares = comm.gather(share)
         return None if comm.rank else Solution(output, np.asarray(sum(shares)))
+
+
+@dataclass(frozen=True)
+class RankSweep:
+    """What one rank returned for each frequency of a sweep."""
+
+    pieces: list[RankSolution]
+
+    @classmethod
+    def of(cls, answers: list[tuple[Any, Any]], rank: int, *, keep_state: bool) -> Self:
+        pieces: list[RankSolution] = []
+        try:
+            for output, state in answers:
+                pieces.append(RankSolution.of(output, state, rank, keep_state=keep_state))
+        except SolveError as error:
+            raise type(error)(f"At frequency {len(pieces) + 1} of the sweep's {len(answers)}: {error}") from None
+        return cls(pieces)
+
+    def joined(self, comm: Any) -> list[Solution]:
+        """Called on every rank. It is empty on all but rank 0."""
+        return [solution for piece in self.pieces if (solution := piece.joined(comm))]

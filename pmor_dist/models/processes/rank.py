@@ -17,9 +17,9 @@ from typing import Any
 from pmor_dist.errors import PmorError
 from pmor_dist.models.processes.launch import NO_MPI, WORLD
 from pmor_dist.models.processes.messages import RankReply, Setup, Solve
-from pmor_dist.models.processes.pieces import RankSolution
+from pmor_dist.models.processes.pieces import RankSolution, RankSweep
 from pmor_dist.models.processes.waiting import wait_for_all
-from pmor_dist.models.protocol import Solution, SolveError
+from pmor_dist.models.protocol import SolveError
 
 PATIENCE = 2.0
 """How many seconds a rank that has failed waits for the others, which may be waiting for it in turn."""
@@ -57,7 +57,7 @@ class Rank:
                 print(error, file=sys.stderr, flush=True)
                 self.comm.Abort(1)
             error = next(filter(None, self.comm.allgather(error)), None)
-        if isinstance(answer, RankSolution) and not error:
+        if isinstance(answer, RankSolution | RankSweep) and not error:
             answer, error = _attempt(answer.joined, self.comm)
         return RankReply(error=error) if error else RankReply(answer)
 
@@ -72,7 +72,7 @@ class Rank:
             request = self.comm.bcast(request)
         return request
 
-    def _answer(self, request: Any) -> Solution | RankSolution | None:
+    def _answer(self, request: Any) -> object:
         if not isinstance(request, Setup):
             return self.solve(*request)
         sys.path[:] = dict.fromkeys([*request.search_path, *sys.path])

@@ -40,7 +40,7 @@ class PythonModel:
         digests, depends = declared(study)
         digests |= {"target": target.identity} | target.files.digests()
         launch = replace(Launch.from_study(study), brings_mpi=bool(target.libraries & _MPI_LIBRARIES))
-        function = Function(target, depends, study.training.keep_states)
+        function = Function(target, depends, study.training.keep_states, study.sweep)
         return cls(function, digests, spec.traits(detected), launch)
 
     def fingerprint(self) -> dict[str, str]:
@@ -52,5 +52,5 @@ class PythonModel:
     def open(self) -> Solver:
         # In child processes for MPI's sake, or so that a timeout can end a solve.
         if self.launch.ranks > 1 or self.launch.brings_mpi or self.launch.timeout:
-            return ProcessGroup(partial(open_function, self.function), self.launch)
+            return ProcessGroup(partial(open_function, self.function), self.launch, self.function.sweep or 1)
         return PythonSolver(self.function, self.launch.folder)

@@ -11,14 +11,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from pmor_dist.errors import InputError, PmorError
 from pmor_dist.models.fingerprint import Files
 from pmor_dist.models.processes.messages import Solve
-from pmor_dist.models.processes.pieces import RankSolution
+from pmor_dist.models.processes.pieces import RankSolution, RankSweep
 from pmor_dist.models.protocol import SingularError, Solution, SolveError
 from pmor_dist.models.python_solver.surroundings import surroundings
 from pmor_dist.models.python_solver.target import Target
-from pmor_dist.models.solution import to_solution
+from pmor_dist.models.solution import by_frequency, to_solution, to_solutions
 
 _LONGEST_TRACEBACK = 8000
 _SINGULAR_WARNING = ("error", re.compile("Matrix is exactly singular"), Warning, None, 0)
@@ -30,15 +32,14 @@ class Function:
     target: Target
     depends: Files
     keep_states: bool
+    sweep: int | None = None
 
 
 class PythonSolver:
     """Solves in this process."""
 
-    batch = 1
-
     def __init__(self, function: Function, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self.batch = folder, function.sweep or 1
         with surroundings(folder):
             self._solve = open_function(function, None)
         # A worker of someone else's cluster may have several threads, which few solvers expect.
@@ -47,6 +48,8 @@ class PythonSolver:
     def solve(self, points: Sequence[complex], parameters: Mapping[str, float]) -> list[Solution]:
         values = {name: float(value) for name, value in parameters.items()}
         with self._lock, surroundings(self.folder):
+            if self.batch > 1:
+                return cast(list[Solution], self._solve(np.array(points, complex), values))
             return [cast(Solution, self._solve(complex(s), values)) for s in points]
 
     def close(self) -> None:
@@ -62,17 +65,28 @@ def open_function(function: Function, comm: Any) -> Solve:
     failed = f"The solver failed on rank {comm.rank}" if further else "The solver failed"
     _check_signature(call, function.target.name, ranks=comm is not None)
 
-    def solve(s: complex, parameters: Mapping[str, float]) -> Solution | RankSolution:
+    def solve(s: Any, parameters: Mapping[str, float]) -> Solution | RankSolution | list[Solution] | RankSweep:
+        count = np.size(s)
         with _reported(failed, solving=True), _singular_warning_raised():
             answer = call(s, dict(parameters), *further)
         if isinstance(answer, tuple) and len(answer) != 2:
             raise SolveError(f"The solver returned a tuple of {len(answer)}. It must return y or the pair (y, x).")
         output, state = answer if isinstance(answer, tuple) else (answer, None)
+        if function.sweep:
+            return _swept(output, state, count, comm, keep_state=function.keep_states)
         if further:
             return RankSolution.of(output, state, comm.rank, keep_state=function.keep_states)
         return to_solution(output, state, keep_state=function.keep_states)
 
     return solve
+
+
+def _swept(output: Any, state: Any, count: int, comm: Any, *, keep_state: bool) -> list[Solution] | RankSweep:
+    outputs = [None] * count if comm is not None and comm.rank else by_frequency(output, "output", count)
+    answers = zip(outputs, [None] * count if state is None else by_frequency(state, "state", count), strict=True)
+    if comm is None:
+        return to_solutions(answers, keep_state=keep_state)
+    return RankSweep.of(list(answers), comm.rank, keep_state=keep_state)
 
 
 def _check_signature(call: Any, name: str, *, ranks: bool) -> None:

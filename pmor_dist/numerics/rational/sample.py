@@ -54,11 +54,15 @@ class Sample:
 
 @dataclass(frozen=True)
 class Readings:
-    """Single solves: s (solves,), outputs (solves, outputs, inputs) and, if kept, `sketches` of their states."""
+    """Single solves: s (solves,), outputs (solves, outputs, inputs) and, if kept, `sketches` of their states.
+
+    A whole sweep comes with its fit, the `sample`.
+    """
 
     s: Array
     outputs: Array
     sketches: Array | None = None
+    sample: Sample | None = None
 
     @staticmethod
     def of(snapshots: Sequence[Snapshot]) -> "Readings":

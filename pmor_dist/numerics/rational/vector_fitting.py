@@ -154,11 +154,11 @@ class _Trial:
     poles: Array
 
     @staticmethod
-    def of(band: Band, s: Array, values: Array, real: bool, terms: int) -> "_Trial":
+    def of(band: Band, s: Array, values: Array, real: bool, terms: int, stable: bool) -> "_Trial":
         held = np.arange(len(s)) % _HELD_EVERY == 1
         held[-1] = False
         whole, training = (VectorFitting.of(band, s[kept], values[kept], real, terms) for kept in (slice(None), ~held))
-        return _Trial(whole, training, held, np.zeros(0, complex))
+        return _Trial(replace(whole, stable=stable), replace(training, stable=stable), held, np.zeros(0, complex))
 
     @cached_property
     def error(self) -> float:
@@ -194,17 +194,17 @@ class _Trial:
         return best
 
 
-def _best_trial(band: Band, s: Array, values: Array, real: bool, tolerance: float) -> _Trial:
+def _best_trial(band: Band, s: Array, values: Array, real: bool, tolerance: float, stable: bool) -> _Trial:
     """Poles and a constant. If those fail, or need far poles, a polynomial of rising degree is tried in their place.
 
     It is kept if it predicts better, or about as well without the far poles. Each degree is screened with the near
     poles found so far, so that a noisy sweep is not searched again and again.
     """
-    best = _Trial.of(band, s, values, real, 1).grown(tolerance)
+    best = _Trial.of(band, s, values, real, 1, stable).grown(tolerance)
     for terms in range(2, _MOST_TERMS + 1):
         if best.error <= tolerance and not best.far.any():
             break
-        bare, near = _Trial.of(band, s, values, real, terms), best.poles[~best.far]
+        bare, near = _Trial.of(band, s, values, real, terms, stable), best.poles[~best.far]
         if bare.most_poles < 0:
             break
         bar = max(tolerance, best.error / _PROGRESS) if best.far.any() else _PROGRESS * best.error
@@ -215,13 +215,13 @@ def _best_trial(band: Band, s: Array, values: Array, real: bool, tolerance: floa
     return best
 
 
-def fit_readings(readings: Readings, band: Band, *, real: bool, tolerance: float) -> Sample:
+def fit_readings(readings: Readings, band: Band, *, real: bool, tolerance: float, stable: bool = True) -> Sample:
     """The fit with about the fewest poles that predicts the readings to within `tolerance`, or as well as any.
 
     The poles that predict held-back readings best are refitted to all readings.
     """
     order = np.argsort(band.position(readings.s).real, kind="stable")
-    trial = _best_trial(band, readings.s[order], readings.outputs[order], real, tolerance)
+    trial = _best_trial(band, readings.s[order], readings.outputs[order], real, tolerance, stable)
     whole, training, best = trial.whole, trial.training, trial.poles
     fits = [whole.fit(best), whole.fit(whole.relocated(best, _RELOCATIONS))] if len(best) else [whole.fit(best)]
     fit = min(fits, key=lambda fit: float(np.linalg.norm(whole.residuals(fit))))

@@ -5,7 +5,7 @@ it is written once, in place, and can be found and verified even if the writer d
 """
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -79,9 +79,16 @@ class Rows:
         return None if content is None else np.frombuffer(content, "<c16")
 
     def write(self, number: int, row: Array, *, sync: bool) -> None:
-        shard, offset = divmod(number, ROWS_PER_FILE)
-        chunk = with_checksum(np.asarray(row, "<c16").tobytes())
-        self._write_at(shard, _INDEX_BYTES + offset * self._row_bytes, chunk, sync=sync)
+        self.write_from(number, [row], sync=sync)
+
+    def write_from(self, number: int, rows: Sequence[Array], *, sync: bool) -> None:
+        """Consecutive rows, with one write to each file."""
+        chunks = [with_checksum(np.asarray(row, "<c16").tobytes()) for row in rows]
+        while chunks:
+            shard, offset = divmod(number, ROWS_PER_FILE)
+            room = ROWS_PER_FILE - offset
+            self._write_at(shard, _INDEX_BYTES + offset * self._row_bytes, b"".join(chunks[:room]), sync=sync)
+            number, chunks = number + room, chunks[room:]
 
     def _write_at(self, shard: int, position: int, content: bytes, *, sync: bool = False) -> None:
         path = self._file(shard)

@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +34,12 @@ class Entry:
     seconds: float
     shape: tuple[int, ...] | None
     ending: str | None
+    sweeps: int = 0
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether it knows the whole band at its point, from a frequency loop or a sweep."""
+        return self.ending == SAMPLE or (self.sweeps > 0 and self.ending not in (None, FAILURE))
 
 
 class Journal:
@@ -71,6 +77,15 @@ class Journal:
     def failure(self) -> str | None:
         return self._attributes.get("failure")
 
+    @property
+    def sweeps(self) -> int:
+        """How often it has called a solver of whole sweeps, whatever came of it."""
+        return int(self._attributes.get("sweeps", 0))
+
+    def count_sweep(self) -> None:
+        self._attributes["sweeps"] = self.sweeps + 1
+        self._commit_unless_finished()
+
     def count(self) -> int:
         """How many solves it holds, without verifying them."""
         return self._rows.count() if self.columns else 0
@@ -98,7 +113,7 @@ class Journal:
         shape = tuple(self.columns["output"]) if self.columns else None
         seconds = sum(self._seconds.values())
         point, started = tuple(self._attributes["point"]), self._attributes["started"]
-        return Entry(point, started, len(self._seconds), seconds, shape, self._ending())
+        return Entry(point, started, len(self._seconds), seconds, shape, self._ending(), self.sweeps)
 
     def outcome(self) -> Sample | Readings | None:
         return self._outcome_in(self._attributes)
@@ -114,11 +129,7 @@ class Journal:
 
     def add(self, asked: complex, snapshot: Snapshot, state: Array | None, seconds: float) -> Snapshot:
         """Store a solve, and return it as it will be read back."""
-        parts = {"output": snapshot.output, "sketch": snapshot.sketch, "state": state}
-        if not self.columns:
-            self._lay_out({name: list(part.shape) for name, part in parts.items() if part is not None})
-            self._scan()  # rows may have outlived a damaged description
-            self._commit_unless_finished()
+        parts = self._parts(snapshot, state)
         if stored := self.answer(asked):
             return stored
         rows, row = self._rows, self._row([asked, snapshot.s, seconds], parts)
@@ -137,6 +148,21 @@ class Journal:
         if time.monotonic() - self._committed_at > _SECONDS_BETWEEN_COMMITS:
             self._commit_unless_finished()
         return self._snapshot(row)
+
+    def add_together(self, solves: Sequence[tuple[complex, Snapshot, Array | None, float]]) -> list[Snapshot]:
+        """`add` the solves of one call. They are written at once, so that a kill does not leave half a sweep."""
+        if len(solves) > 1:
+            parts = [self._parts(snapshot, state) for _, snapshot, state, _ in solves]
+            if (first := len(self)) == self._rows.count():  # no gap to fill, and no other writer
+                rows = [self._row([x[0], x[1].s, x[3]], part) for x, part in zip(solves, parts, strict=True)]
+                self._unsynced += sum(seconds for *_, seconds in solves)
+                sync = self._unsynced >= _SECONDS_BETWEEN_COMMITS
+                self._rows.write_from(first, rows, sync=sync)
+                self._unsynced *= not sync
+                for number, row in enumerate(rows, first):
+                    self._index(number, row)
+                self._commit_unless_finished()
+        return [self.add(*solve) for solve in solves]
 
     def finish(self, outcome: Sample | Readings) -> Sample | Readings:
         """Store the outcome, and return it as it will be read back."""
@@ -163,6 +189,15 @@ class Journal:
     def fail(self, point: Point, message: str) -> None:
         self._scan()
         self._restate(point, failure=message)
+
+    def _parts(self, snapshot: Snapshot, state: Array | None) -> dict[str, Array | None]:
+        """A solve by its columns. The first solve decides which there are."""
+        parts = {"output": snapshot.output, "sketch": snapshot.sketch, "state": state}
+        if not self.columns:
+            self._lay_out({name: list(part.shape) for name, part in parts.items() if part is not None})
+            self._scan()  # rows may have outlived a damaged description
+            self._commit_unless_finished()
+        return parts
 
     def _lay_out(self, columns: dict[str, list[int]]) -> None:
         self._attributes["columns"], self._rows = columns, self._rows_for(columns)
@@ -219,7 +254,11 @@ class Journal:
         return unpack(packed) if packed else None
 
     def _restate(self, point: Point, **attributes: object) -> None:
-        kept = {name: value for name, value in self._attributes.items() if name in ("started", "columns", "inherits")}
+        kept = {
+            name: value
+            for name, value in self._attributes.items()
+            if name in ("started", "columns", "inherits", "sweeps")
+        }
         self._attributes = {"started": time.time(), **kept, "point": list(point), **attributes}
         self._commit()
 

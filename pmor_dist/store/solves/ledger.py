@@ -5,12 +5,16 @@ from pathlib import Path
 
 from pmor_dist.arrays import Point
 from pmor_dist.store.files.nodes import children, group, read_node, write_node
-from pmor_dist.store.solves.journal import FAILURE, FITS, SAMPLE, SOLVES, Entry, Journal
+from pmor_dist.store.solves.journal import FAILURE, FITS, SOLVES, Entry, Journal
 
 
 def count_solves(home: Path) -> int:
     """How many solves are stored, without verifying them."""
     return sum(Journal(home, key).count() for key in children(home / SOLVES))
+
+
+def count_sweeps(home: Path) -> int:
+    return sum(Journal(home, key).sweeps for key in children(home / SOLVES))
 
 
 class Ledger:
@@ -22,6 +26,7 @@ class Ledger:
         self.sampled: set[Point] = set()
         self.solves = 0
         self.seconds = 0.0
+        self._sweeps: dict[str, int] = {}
         self._counts: dict[str, int] = {}
         self._keys: defaultdict[Point, list[str]] = defaultdict(list)
         for folder in (home, home / SOLVES, home / FITS):
@@ -34,6 +39,10 @@ class Ledger:
     @property
     def new_solves(self) -> int:
         return self.solves - self._solves_at_first
+
+    @property
+    def sweeps(self) -> int:
+        return sum(self._sweeps.values())
 
     @property
     def finished(self) -> int:
@@ -64,14 +73,17 @@ class Ledger:
         else:
             self._keys[entry.point].append(key)
         self.entries[key] = entry
-        if entry.ending == SAMPLE:
+        if entry.is_sampled:
             self.sampled.add(entry.point)
         self.seconds += entry.seconds
         self._count(key, entry.solves)
+        self._sweeps[key] = entry.sweeps
 
     def refresh_entry(self, key: str) -> None:
         """Count the solves of a job that is under way."""
-        self._count(key, max(self.journal(key).count(), self._counts.get(key, 0)))
+        journal = self.journal(key)
+        self._count(key, max(journal.count(), self._counts.get(key, 0)))
+        self._sweeps[key] = journal.sweeps
 
     def _count(self, key: str, solves: int) -> None:
         self.solves += solves - self._counts.get(key, 0)

@@ -39,7 +39,8 @@ class Prepared:
     def settings(self) -> Json:
         """All that decides which jobs a training asks for. The budget only decides where it stops."""
         study, training = self.study, self.study.training
-        return {
+        newer = {"sweep": study.sweep}  # left out where unused, so that earlier runs keep their settings
+        return {name: value for name, value in newer.items() if value} | {
             "method": training.method,
             "tolerance": training.tolerance,
             "band": asdict(study.band),
@@ -56,7 +57,17 @@ class Prepared:
         inside = tuple(filter(study.box.holds, sampled))
         tolerance, floor = self.claim.tolerance, self.claim.floor
         assert tolerance is not None
-        return Goal(study.band, study.box, self.traits, tolerance, training.max_solves, study.classic, inside, floor)
+        return Goal(
+            study.band,
+            study.box,
+            self.traits,
+            tolerance,
+            training.max_solves,
+            study.classic,
+            inside,
+            floor,
+            study.sweep,
+        )
 
 
 def as_study(study: Study | str | os.PathLike[str]) -> Study:

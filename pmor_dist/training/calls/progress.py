@@ -13,7 +13,8 @@ _SECONDS_BETWEEN_LINES = (2.0, 300.0)
 
 
 def progress_line(status: Json) -> str:
-    parts = [counted(status["samples"], "sample"), counted(status["solves"], "solve")]
+    spent = counted(status["sweeps"], "sweep") if status.get("sweeps") else counted(status["solves"], "solve")
+    parts = [counted(status["samples"], "sample"), spent]
     if status.get("failed_samples"):
         parts.append(f"{status['failed_samples']} failed")
     if status.get("error_estimate") is not None:

@@ -25,7 +25,8 @@ _SECONDS_BETWEEN_SAVES = 1.0
 def first_status(prepared: Prepared, last: Json) -> Json:
     """The status of a call that has just begun, after one that left `last`."""
     training = prepared.study.training
-    kept = {name: last[name] for name in ("samples", "solves", "failed_samples", "failures", "seconds") if name in last}
+    carried = "samples", "solves", "sweeps", "failed_samples", "failures", "seconds"
+    kept = {name: last[name] for name in carried if name in last}
     begun = {"state": "running", "reason": "training", "method": training.method} | training.claim
     job = {"job_id": os.environ["SLURM_JOB_ID"]} if "SLURM_JOB_ID" in os.environ else {}
     return blank_status() | kept | begun | job
@@ -35,7 +36,7 @@ class Recorder:
     def __init__(self, prepared: Prepared, lock: Lock, ledger: Ledger, show: Callable[[Json], None]) -> None:
         self._prepared, self._lock, self._ledger, self._show = prepared, lock, ledger, show
         self._settings = json.loads(json.dumps(prepared.settings))
-        self._max_solves = prepared.study.training.max_solves
+        self._budget = prepared.study.training.model_dump(include={"max_solves", "max_sweeps"})
         self._start = time.monotonic() - lock.status["seconds"]["wall"]
         saved = read_surrogate(prepared.run)
         self._summary, self._origin = (saved.summary, saved.origin) if saved else ({}, {})
@@ -45,7 +46,7 @@ class Recorder:
     def adopt_verdict(self) -> Verdict | None:
         """The verdict of the saved surrogate, if these very settings made it and nothing has been damaged since."""
         origin = self._origin
-        if not (origin.get("verdict") and self._is_own() and origin["max_solves"] == self._max_solves):
+        if not (origin.get("verdict") and self._is_own()) or self._budget != {x: origin.get(x) for x in self._budget}:
             return None
         if origin["jobs"] > self._ledger.finished:
             return None
@@ -74,6 +75,7 @@ class Recorder:
         """Bring the status up to date."""
         ledger = self._ledger
         counts = {"samples": len(ledger.sampled), "solves": ledger.solves, "new_solves": ledger.new_solves}
+        counts["sweeps"] = ledger.sweeps
         seconds = {"wall": round(time.monotonic() - self._start, 3), "solver": round(ledger.seconds, 6)}
         self._lock.status = self._lock.status | fields | counts | {"seconds": seconds}
 
@@ -97,7 +99,7 @@ class Recorder:
             summary["notes"] = [*summary.get("notes", ()), "training.floor is unused, as the tolerance is not in dB."]
         origin = {
             "settings": self._settings,
-            "max_solves": self._max_solves,
+            **self._budget,
             "settled": state.settled,
             "jobs": self._ledger.finished,
             "verdict": verdict and {"state": verdict.state, "reason": verdict.reason},

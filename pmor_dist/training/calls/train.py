@@ -185,12 +185,16 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
     assignment = Assignment(
         lambda: MeasuredMethod(method_named(study.training.method).start(goal), goal, run),
         prepared.model,
-        TaskContext(run, log_folder(run), study.band, study.box, study.model.retries, cancellation, is_local),
+        TaskContext(
+            run, log_folder(run), study.band, study.box, study.model.retries, cancellation, is_local, bool(study.sweep)
+        ),
         lambda: open_cluster(study, run, options.workers, options.client),
         warm_start,
         study.training.max_solves,
         retry,
         study.cluster.speculate,
+        study.training.max_sweeps,
+        study.sweep,
     )
     runner = Runner(assignment, ledger, signals, recorder)
     try:

@@ -56,7 +56,7 @@ class Planner:
     def __init__(
         self,
         method: Callable[[], Method],
-        max_solves: int | None,
+        coordinator: Callable[[Method], Coordinator],
         post: Callable[[Plan | PlannerState | Exception], None],
     ) -> None:
         self.told = 0
@@ -64,7 +64,7 @@ class Planner:
         self._inbox: queue.SimpleQueue[tuple[Job, Outcome] | None] = queue.SimpleQueue()
         self._idle_workers = 0
         self._stopping = False
-        self._thread = threading.Thread(target=self._run, args=(method, max_solves), name=PLANNER_THREAD, daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(method, coordinator), name=PLANNER_THREAD, daemon=True)
 
     def start(self) -> None:
         self._thread.start()
@@ -86,11 +86,11 @@ class Planner:
         if self._thread.is_alive():
             self._thread.join(patience)
 
-    def _run(self, method: Callable[[], Method], max_solves: int | None) -> None:
+    def _run(self, method: Callable[[], Method], coordinator: Callable[[Method], Coordinator]) -> None:
         try:
             with one_thread():
                 recording = _RecordingMethod(method())
-                self._coordinate(Coordinator(recording, max_solves), recording)
+                self._coordinate(coordinator(recording), recording)
         except Exception as error:
             self._post(error)
 

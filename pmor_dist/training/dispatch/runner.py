@@ -18,6 +18,7 @@ from pmor_dist.models.protocol import Model
 from pmor_dist.store.solves.journal import FAILURE
 from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.warm_start import WarmStart
+from pmor_dist.training.coordinator import Coordinator
 from pmor_dist.training.dispatch.backlog import Backlog
 from pmor_dist.training.dispatch.gate import ShapeGate
 from pmor_dist.training.dispatch.planner import Plan, Planner, PlannerState
@@ -50,6 +51,11 @@ class Assignment:
     max_solves: int | None = None
     retry_failed: bool = False
     speculate: bool = False
+    max_sweeps: int | None = None
+    sweep: int | None = None
+
+    def coordinator(self, method: Method) -> Coordinator:
+        return Coordinator(method, self.max_solves, self.max_sweeps, self.sweep)
 
 
 class Runner:
@@ -67,7 +73,7 @@ class Runner:
         self._next_look = 0.0
         self._gate = ShapeGate()
         self._is_winding_down = False
-        self._planner = Planner(assignment.method, assignment.max_solves, self._events.put)
+        self._planner = Planner(assignment.method, assignment.coordinator, self._events.put)
 
     @property
     def is_replaying(self) -> bool:

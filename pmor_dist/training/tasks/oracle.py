@@ -24,7 +24,7 @@ class StoredOracle:
         ancestors: Sequence[tuple[Journal, int]],
         others: Iterable[Journal],
         band: Band,
-        solve: Callable[[Sequence[complex]], Iterator[Solved]],
+        solve: Callable[[Sequence[complex]], Iterator[list[Solved]]],
     ) -> None:
         self._journal, self._ancestors, self._band, self._solve = journal, ancestors, band, solve
         self._journals = [journal, *others]
@@ -38,10 +38,12 @@ class StoredOracle:
         wanted = [complex(s) for s in points]
         answers = {s: snapshot for s in wanted if (snapshot := self._stored(s))}
         if missing := [s for s in dict.fromkeys(wanted) if s not in answers]:
-            for solved in self._solve(missing):
-                solution = solved.solution
-                snapshot = Snapshot(solved.s, solution.output, solution.sketch)
-                answers[solved.asked] = self._journal.add(solved.asked, snapshot, solution.state, solved.seconds)
+            for call in self._solve(missing):
+                made = [
+                    (x.asked, Snapshot(x.s, x.solution.output, x.solution.sketch), x.solution.state, x.seconds)
+                    for x in call
+                ]
+                answers |= zip((solved.asked for solved in call), self._journal.add_together(made), strict=True)
         return [answers[s] for s in wanted]
 
     def _stored(self, s: complex) -> Snapshot | None:

@@ -2,11 +2,11 @@
 
 import time
 import traceback
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pmor_dist.errors import PmorError
-from pmor_dist.models.protocol import SingularError, Solution, SolveError, Solver
+from pmor_dist.models.protocol import PartialSweepError, SingularError, Solution, SolveError, Solver
 from pmor_dist.numerics.band import Band
 from pmor_dist.training.tasks.cancellation import CancellationToken
 from pmor_dist.training.threads import own_threads
@@ -25,7 +25,10 @@ class Solved:
 
 @dataclass
 class Caller:
-    """The solver at one point. `shapes` holds what its "output" and "sketch" must be, as far as that is known."""
+    """The solver at one point. `shapes` holds what its "output" and "sketch" must be, as far as that is known.
+
+    A solver that `sweeps` is dear by the call, and `on_sweep` is told of each.
+    """
 
     solver: Solver
     parameters: Mapping[str, float]
@@ -33,12 +36,70 @@ class Caller:
     retries: int
     cancellation: CancellationToken | None = None
     shapes: dict[str, tuple[int, ...] | None] = field(default_factory=dict)
+    sweeps: bool = False
+    on_sweep: Callable[[], None] = lambda: None
 
     def solve(self, points: Sequence[complex]) -> Iterator[Solved]:
-        """Each solve as soon as it is made, so that it can be stored before the next begins."""
+        return (solved for call in self.calls(points) for solved in call)
+
+    def calls(self, points: Sequence[complex]) -> Iterator[list[Solved]]:
+        """The solves of each call as soon as it ends, so that they can be stored before the next begins."""
         for start in range(0, len(points), self.solver.batch):
             batch = points[start : start + self.solver.batch]
-            yield from (len(batch) > 1 and self._together(batch)) or map(self._alone, batch)
+            if self.sweeps:
+                yield from self._sweep(batch)
+            elif len(batch) > 1 and (together := self._together(batch)):
+                yield together
+            else:
+                yield from ([self._alone(s)] for s in batch)
+
+    def _sweep(self, asked: Sequence[complex]) -> Iterator[list[Solved]]:
+        """One call. Only the frequencies that it leaves unanswered are tried again, and all of them together."""
+        points, moves, retries, message = asked, list(_MOVES), self.retries, ""
+        while True:
+            answers, seconds, error = self._answers(points)
+            solved = [
+                Solved(a, s, y, seconds)
+                for a, s, y in zip(asked, points, answers, strict=True)
+                if isinstance(y, Solution)
+            ]
+            if solved:
+                yield solved
+            if error is None:
+                return
+            left = [k for k, answer in enumerate(answers) if isinstance(answer, SolveError)]
+            message = message or self._sweep_message(points, left, error)
+            asked, points = [asked[k] for k in left], [points[k] for k in left]
+            if moves and all(isinstance(answers[k], SingularError) for k in left):
+                share = moves.pop(0)
+                points = [self._moved(s, share) for s in asked]
+            elif (retries := retries - 1) < 0:
+                raise SolveError(message)
+
+    def _answers(self, points: Sequence[complex]) -> tuple[Sequence[Solution | SolveError], float, SolveError | None]:
+        """A solution or an error for each s of a sweep, the seconds that each took, and the call's error."""
+        start = time.perf_counter()
+        try:
+            solved = self._call(points, points)
+            return [one.solution for one in solved], solved[0].seconds, None
+        except PartialSweepError as error:
+            for answer in error.answers:
+                if isinstance(answer, Solution):
+                    self._check_shapes(answer)
+            return error.answers, (time.perf_counter() - start) / len(points), error
+        except SolveError as error:
+            return [error] * len(points), 0.0, error
+
+    def _sweep_message(self, points: Sequence[complex], left: Sequence[int], error: SolveError) -> str:
+        if not isinstance(error, PartialSweepError):
+            return f"In a sweep of {len(points)} frequencies:\n{error}"
+        frequencies = self.band.to_frequency([points[k] for k in left]).real
+        ends = " to ".join(dict.fromkeys(f"{f:.6g}" for f in (frequencies.min(), frequencies.max())))
+        cause, _, details = str(error).partition("\n")
+        where = f"at {len(left)} of the sweep's {len(points)} frequencies: {ends} {self.band.unit}".removesuffix(
+            " none"
+        )
+        return f"{details}\n{cause.removesuffix('.')} {where}.".lstrip()
 
     def _together(self, batch: Sequence[complex]) -> list[Solved]:
         """Empty if the batch fails: one frequency may be to blame."""
@@ -66,6 +127,8 @@ class Caller:
     def _call(self, asked: Sequence[complex], points: Sequence[complex]) -> list[Solved]:
         if self.cancellation:
             self.cancellation.require("solve")
+        if self.sweeps:
+            self.on_sweep()
         start = time.perf_counter()
         try:
             with own_threads():

@@ -30,6 +30,7 @@ class TaskContext:
     retries: int
     cancellation: CancellationToken
     is_local: bool = True
+    sweeps: bool = False
 
     @property
     def deaths_allowed(self) -> int:
@@ -127,13 +128,14 @@ def _oracle(task: Task, context: TaskContext, journal: Journal, open_solver: Cal
         shapes["sketch"] = tuple(journal.columns.get("sketch", ())) or None
     callers: list[Caller] = []
 
-    def solve(points: Sequence[complex]) -> Iterator[Solved]:
+    def solve(points: Sequence[complex]) -> Iterator[list[Solved]]:
         if not callers:
             with own_threads():
                 solver = open_solver()
             parameters = context.box.named(task.job.point)
-            callers.append(Caller(solver, parameters, context.band, context.retries, context.cancellation, shapes))
-        return callers[0].solve(points)
+            limits = context.retries, context.cancellation, shapes
+            callers.append(Caller(solver, parameters, context.band, *limits, context.sweeps, journal.count_sweep))
+        return callers[0].calls(points)
 
     ancestors = [(journals[key], count) for key, count in inherits if key in journals]
     return StoredOracle(journal, ancestors, journals.values(), context.band, solve)
