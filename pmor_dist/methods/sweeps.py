@@ -16,7 +16,7 @@ from pmor_dist.methods.protocol import Goal
 from pmor_dist.methods.sweep_fit import SweepFit, fit_sweep
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.interpolation.scattered import scattered_points
-from pmor_dist.numerics.rational.pole_residue import relative_error
+from pmor_dist.numerics.measure import claimed_error
 from pmor_dist.numerics.rational.sample import Oracle, Readings, Sample, Snapshot
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.part import part_at
@@ -157,12 +157,7 @@ def sweep_error(surrogate: Surrogate, point: Point, readings: Readings, floor: f
     assert readings.sample is not None
     fit, u = readings.sample.fit, surrogate.box.to_cube(point)
     band, part = fit.measurable(surrogate.band), part_at(surrogate.parts, u)
-    model = part.at(u)
-    if floor is None:
-        between = relative_error(model, fit, band)
-    else:
-        s = band.line(band.quadrature(np.r_[model.poles, fit.poles])[0])
-        between = misfit(surrogate, point, Readings(s, fit(s)), dense=True, floor=floor)
+    between = claimed_error(part.at(u), fit, band, floor)
     if band.clearance(readings.s).max() > 1e-9:
         error = float(np.hypot(between, readings.sample.error))
     else:
