@@ -6,10 +6,11 @@ A pickle will not do: it holds file names, line numbers and the order of sets, w
 import copyreg
 import dis
 import functools
+import io
 import os
 import sys
-import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterator, MappingView
+from contextlib import suppress
 from pathlib import Path, PurePath
 from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
@@ -18,9 +19,14 @@ import numpy as np
 from scipy import sparse
 
 from pmor_dist.models.fingerprint import digest
-from pmor_dist.models.python_solver.sources import is_importable
+from pmor_dist.models.python_solver.pickling import CACHED_FUNCTION
+from pmor_dist.models.python_solver.sources import is_importable, is_library, is_own
 
 _PLAIN = (type(None), bool, int, float, complex, bytes, range, type(...))
+_BARE_ARRAYS = (np.ndarray, np.matrix, np.memmap, np.recarray)
+_TRANSPARENT_PACKAGES = {"jax", "jaxlib", "joblib", "numba", "numpy"}
+"""Their wrappers compile, cache or broadcast, and hold caches and random names that must not count."""
+
 _CLASS_BOOKKEEPING = {
     "__dict__",
     "__doc__",
@@ -36,7 +42,7 @@ class ObjectDigest:
     """The `digest` of an object. What it takes from modules is not looked into, but those modules are listed.
 
     `own` holds the user's modules that a worker can import, `unreachable` those that it cannot, and `libraries` the
-    installed top-level packages.
+    installed top-level packages. `names` holds every global name and attribute that its code mentions.
     """
 
     def __init__(self, value: Any, folder: Path) -> None:
@@ -45,9 +51,12 @@ class ObjectDigest:
         self.own: set[str] = set()
         self.unreachable: set[str] = set()
         self.libraries: set[str] = set()
+        self.names: set[str] = set()
+        self._packages: list[ModuleType] = []
         # The objects are kept, so that no other takes over their ids.
         self._seen: dict[int, tuple[Any, str]] = {}
         self.digest = self._of(value)
+        self._note_submodules()
 
     def _of(self, value: Any) -> str:
         if type(value) is str or isinstance(value, PurePath):
@@ -66,10 +75,38 @@ class ObjectDigest:
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            return [str(value.dtype), str(value.shape), value.tobytes()]
+            entries = [str(value.dtype), str(value.shape), np.asarray(value).tobytes()]
+            return entries + self._subclass_parts(value, _BARE_ARRAYS)
         if isinstance(value, set | frozenset):
-            return sorted(map(self._of, value))
+            return sorted(map(self._of, value)) + self._subclass_parts(value, (set, frozenset))
+        if isinstance(value, CodeType):
+            self._note_imports(value)
         return [self._of(member) for member in self._members(value)]
+
+    def _subclass_parts(self, value: Any, bare: tuple[type, ...]) -> list[str]:
+        """What a subclass adds to the entries: its methods, and such attributes as a unit or a mask."""
+        return [] if type(value) in bare else [self._of(type(value)), self._of(getattr(value, "__dict__", None))]
+
+    def _note_imports(self, code: CodeType) -> None:
+        """List the modules that a function imports only when it runs."""
+        self.names.update(code.co_names)
+        module = ""
+        for step in dis.get_instructions(code):
+            module = step.argval if step.opname == "IMPORT_NAME" else module
+            if module and step.opname in ("IMPORT_NAME", "IMPORT_FROM"):
+                self.libraries.add(module.partition(".")[0])
+                if is_own(name := module if step.opname == "IMPORT_NAME" else f"{module}.{step.argval}"):
+                    self.own.add(name)
+
+    def _note_submodules(self) -> None:
+        """List those that the code reaches as `package.module`: the package itself need not import them."""
+        while self._packages:
+            package = self._packages.pop()
+            for name in self.names & vars(package).keys():
+                module = vars(package)[name]
+                if isinstance(module, ModuleType) and module.__name__ == f"{package.__name__}.{name}":
+                    self._by_name(module.__name__)
+                    self._packages.append(module)
 
     def _members(self, value: Any) -> list[Any]:
         if type(value) in (list, tuple):
@@ -81,9 +118,14 @@ class ObjectDigest:
             matrix.sum_duplicates()
             return [matrix.shape, np.array(matrix.coords, dtype=np.int64), matrix.data]
         if isinstance(value, ModuleType):
-            return [value.__name__] if self._by_name(value.__name__) else _attributes(vars(value), dunders=False)
+            if _is_nameless(value) or not self._by_name(value.__name__):
+                return _attributes(vars(value), dunders=False)
+            self._packages.append(value)
+            return [value.__name__]
         if self._is_imported(value):
             return [value.__module__, value.__qualname__]
+        if isinstance(value, type) and not self._is_imported(type(value)):  # a metaclass of the script's own
+            return [*_contents(value), type(value)]
         return _contents(value)
 
     def _is_imported(self, value: Any) -> bool:
@@ -94,25 +136,42 @@ class ObjectDigest:
         found: Any = sys.modules[module]
         for part in name.split("."):
             found = getattr(found, part, None)
-        return self._by_name(module) and found is value
+        if not (self._by_name(module) and found is value):
+            return False
+        # An object that has only borrowed a function's name travels with its attributes as they are now.
+        is_object = not isinstance(value, type | FunctionType) and "__wrapped__" in dir(value)
+        return not (is_object and module in self.own) or _is_transparent(value)
 
     def _by_name(self, module: str) -> bool:
         file = getattr(sys.modules.get(module), "__file__", None)
         if module in self.own or module in self.unreachable or module in ("__main__", "__mp_main__"):
             return module in self.own
-        if file is None or _is_library(module, file):
+        is_in_memory = "." not in module and getattr(sys.modules.get(module), "__spec__", True) is None
+        if is_library(module, file) if file else not is_in_memory:
             self.libraries.add(module.partition(".")[0])
             return True
         (self.own if is_importable(module) else self.unreachable).add(module)
         return module in self.own
 
 
-def _is_library(module: str, file: str) -> bool:
-    return (
-        module.partition(".")[0] == "pmor_dist"
-        or not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
-        or Path(file).is_relative_to(sysconfig.get_path("stdlib"))
-    )
+def _is_nameless(module: ModuleType) -> bool:
+    """Whether it was loaded from a path or made in memory, and not registered: no name leads to it."""
+    name, file = module.__name__, getattr(module, "__file__", None)
+    if sys.modules.get(name) is module:
+        return False
+    return not is_library(name, file) if file else "." not in name
+
+
+def _is_transparent(wrapper: Any) -> bool:
+    """Whether it is known to answer as the function that it wraps. Any other wrapper may have a gain of its own."""
+    if isinstance(wrapper, np.vectorize) and set(wrapper.otypes or ()) - {"D"}:  # it casts the answer
+        return False
+    is_builtin = type(wrapper) in (CACHED_FUNCTION, staticmethod, classmethod)
+    return is_builtin or _package_of(type(wrapper)) in _TRANSPARENT_PACKAGES
+
+
+def _package_of(kind: type) -> str:
+    return str(kind.__module__).partition(".")[0]
 
 
 def _contents(value: Any) -> list[Any]:
@@ -132,11 +191,18 @@ def _contents(value: Any) -> list[Any]:
             return [value.fget, value.fset]
         case functools.cached_property():
             return [value.func]
-    if "__wrapped__" in dir(value):
-        return [value.__wrapped__]
-    if "py_func" in dir(value):  # compiled by Numba, which gives each function a random name
-        return [value.py_func]
-    if isinstance(arguments := getattr(type(value), "_init_arguments", None), tuple):  # pyMOR's, with their caches
+        case MappingView() if _package_of(type(value)) == "builtins":
+            return list(value)  # type: ignore[call-overload, no-any-return]
+        case memoryview():
+            return [value.format, value.shape, value.tobytes()]
+        case io.TextIOWrapper() if value not in (sys.stdin, sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError, TypeError):  # cloudpickle sends the text of a file that is open to read
+                return [Path(value.name).read_bytes(), value.tell()] if value.readable() else []
+    names = dir(value)  # which also gives a partial function the `__dict__` that stored digests count on
+    if _is_transparent(value) and (inner := [name for name in ("__wrapped__", "py_func") if name in names]):
+        return [getattr(value, inner[0])]
+    arguments = getattr(type(value), "_init_arguments", None)
+    if isinstance(arguments, tuple) and "pymor" in map(_package_of, type(value).__mro__):  # without their caches
         return [type(value), *(getattr(value, name, None) for name in arguments if name != "name")]
     try:
         reduced = copyreg.dispatch_table.get(type(value), lambda value: value.__reduce_ex__(4))(value)

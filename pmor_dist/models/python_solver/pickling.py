@@ -4,19 +4,23 @@ import functools
 import io
 import sys
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import cloudpickle
 
 from pmor_dist.errors import InputError
 
-_CACHED = type(functools.cache(print))
+CACHED_FUNCTION = type(functools.cache(print))
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         # A cached function pickles as its name, which means nothing on a worker if a script defined it.
-        if isinstance(value, _CACHED) and super().reducer_override(value.__wrapped__) is not NotImplemented:
+        if isinstance(value, CACHED_FUNCTION) and (
+            not isinstance(value.__wrapped__, FunctionType | type)
+            or super().reducer_override(value.__wrapped__) is not NotImplemented
+        ):
             return _cached, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)
 

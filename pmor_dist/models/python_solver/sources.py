@@ -4,6 +4,7 @@ import ast
 import importlib.util
 import symtable
 import sys
+import sysconfig
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -49,6 +50,11 @@ class Sources:
         raise InputError(f"there is no module {name!r}, in {folder} or installed. A file's name ends in .py")
 
     @classmethod
+    def of_own(cls, name: str) -> Self:
+        """A module of the user's on the search path. Its neighbours count too, whatever the working folder."""
+        return cls.of_module(name, cls.of_module(name, Path.cwd()).root)
+
+    @classmethod
     def _followed(cls, root: Path, files: dict[str, Path], only: str | None) -> Self:
         libraries, waiting = set(), list(files)
         while waiting:
@@ -71,7 +77,7 @@ def check_defines(path: Path, name: str) -> None:
     if path.suffix != ".py":
         return
     try:
-        tree = _tree(path)
+        tree = syntax_tree(path)
         with warnings.catch_warnings(action="ignore"):
             table = symtable.symtable(importlib.util.decode_source(path.read_bytes()), str(path), "exec")
     except SyntaxError as error:
@@ -93,6 +99,22 @@ def is_importable(module: str) -> bool:
     except InputError:
         return False
     return True
+
+
+def is_library(module: str, file: str) -> bool:
+    return (
+        module.partition(".")[0] == "pmor_dist"
+        or not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+        or Path(file).is_relative_to(sysconfig.get_path("stdlib"))
+    )
+
+
+def is_own(module: str) -> bool:
+    """Whether importing this name would run a file of the user's. Nothing is imported."""
+    top = module.partition(".")[0]
+    spec = None if top in NEVER_THE_USERS else _installed(top)
+    places = [spec.origin] if spec and spec.has_location else spec and spec.submodule_search_locations
+    return any(not is_library(top, str(place)) for place in places or ()) and is_importable(module)
 
 
 def _installed(top: str) -> ModuleSpec | None:
@@ -121,7 +143,7 @@ def _files_below(root: Path, name: str) -> dict[str, Path]:
     return files
 
 
-def _tree(path: Path) -> ast.Module:
+def syntax_tree(path: Path) -> ast.Module:
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(path.read_bytes(), str(path))
@@ -132,7 +154,7 @@ def _tree(path: Path) -> ast.Module:
 def _imports(module: str, path: Path) -> Iterator[str]:
     """Every dotted name that the file may import, also inside its functions."""
     try:
-        nodes = ast.walk(_tree(path))
+        nodes = ast.walk(syntax_tree(path))
     except (SyntaxError, ValueError):  # a compiled module, or a file whose import will say what is wrong
         return
     package = module.split(".") if path.stem == "__init__" else module.split(".")[:-1]

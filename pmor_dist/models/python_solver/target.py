@@ -50,9 +50,11 @@ class Target:
         """A copy of the function as it is now, with the data that it uses."""
         from pmor_dist.models.python_solver.identity import ObjectDigest
         from pmor_dist.models.python_solver.pickling import pickled
+        from pmor_dist.models.python_solver.reassigned import refuse_reassigned
 
         identity = ObjectDigest(function, folder)
-        sources = tuple(Sources.of_module(module, Path.cwd()) for module in sorted(identity.own))
+        sources = tuple(Sources.of_own(module) for module in sorted(identity.own))
+        refuse_reassigned({name: path for each in sources for name, path in each.files.items()}, identity.names)
         files = Files.of({name: path for each in sources for name, path in each.by_file_name().items()})
         libraries = frozenset(identity.libraries).union(*(each.libraries for each in sources))
         name = getattr(function, "__name__", type(function).__name__)
