@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
+from pmor_dist.study.columns import ColumnsSpec
 from pmor_dist.study.expression import RESERVED, names_in
 from pmor_dist.study.syntax import NAME
 from pmor_dist.study.table import BadKeyError, Table
@@ -94,6 +95,7 @@ class Spec(Table):
     real: bool | None = None
     network: Literal["S", "Y", "Z"] | None = None
     impedance: float | None = Field(default=None, gt=0)
+    columns: ColumnsSpec | None = None
 
     def traits(self, detected: Traits = Traits()) -> Traits:  # noqa: B008  it is frozen
         """What the study says of the model and, where it is silent, what was detected."""

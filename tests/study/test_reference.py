@@ -30,7 +30,7 @@ RELEASED = {
     "[parameters]": "range scale",
     "[frequency]": "band unit scale offset",
     "[training]": "tolerance floor max_solves max_sweeps method keep_states",
-    "[model]": "kind timeout retries ranks launcher version depends real network impedance",
+    "[model]": "kind timeout retries ranks launcher version depends real network impedance columns",
     'kind = "matrices"': "file example matrices constants operator input output feedthrough norm",
     'kind = "python"': "target sweep",
     'kind = "command"': "command reply templates batch sweep",
