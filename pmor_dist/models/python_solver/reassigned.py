@@ -6,21 +6,20 @@ Workers import the files, so after `materials.gain = 10` in a script they would 
 import ast
 import functools
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pmor_dist.errors import InputError
-from pmor_dist.models.fingerprint import file_digest
 from pmor_dist.models.python_solver.sources import syntax_tree
 
 _INDIRECT = {"*", "exec", "globals", "setattr", "vars", "__dict__"}
 """With one of these names, a module may assign anything."""
 
-_first_seen: dict[str, tuple[object, str]] = {}
-"""For each module, the import that this process holds, and its file's digest when it was first given to us."""
+_ever_written: defaultdict[tuple[Path, tuple[str, ...]], list[Any]] = defaultdict(list)
+"""What each constant's file has said. A module with an earlier value was edited since, and then the file is meant."""
 
 
 def refuse_reassigned(files: Mapping[str, Path], used: Collection[str]) -> None:
@@ -40,27 +39,21 @@ def refuse_reassigned(files: Mapping[str, Path], used: Collection[str]) -> None:
     if _INDIRECT & {*stores, *loads}:
         return
     for module, tree in trees.items():
-        if module not in sys.modules or _was_edited(module, files[module]):
+        if module not in sys.modules:
             continue
         for path_to, written in _literals(tree.body, ()):
             name = path_to[-1]
             is_constant = stores[name] - imports[name] == 1 and (_is_frozen(written) or loads[name] == lookups[name])
             if is_constant and (loads[name] or name in used):
                 now = functools.reduce(lambda owner, part: getattr(owner, part, written), path_to, sys.modules[module])
-                if _differs(now, written):
+                known = _ever_written[files[module], path_to]
+                known += [] if written in known else [written]
+                if all(_differs(now, value) for value in known):
                     raise InputError(
                         f"{'.'.join([module, *path_to])} is {now!r} here, but the workers import {files[module]}, "
                         f"where it is {written!r}. If you edited that file, import it anew. Otherwise give the solver "
                         "the value as an argument, with functools.partial"
                     )
-
-
-def _was_edited(module: str, path: Path) -> bool:
-    """Whether its file is known to have changed since the import. Then the file is what the user means."""
-    spec, now = sys.modules[module].__spec__, file_digest(path)
-    if module not in _first_seen or _first_seen[module][0] is not spec:
-        _first_seen[module] = spec, now
-    return _first_seen[module][1] != now
 
 
 def _name(node: ast.AST) -> str | None:

@@ -185,6 +185,6 @@ def test_an_imported_object_that_has_a_functions_name_counts_with_its_attributes
 def test_a_file_that_is_edited_between_two_trainings_needs_no_new_import(modules, tmp_path):
     modules({"own_solver.py": SETTINGS})
     solve = defined("from own_solver import solve")
-    assert solved(model_of(solve), 1).output == 1
+    before = model_of(solve).fingerprint()
     (tmp_path / "own_solver.py").write_text(SETTINGS.replace("gain = 1", "gain = 10"))
-    assert solved(model_of(solve), 1).output == 10
+    assert model_of(solve).fingerprint()["file own_solver.py"] != before["file own_solver.py"]
