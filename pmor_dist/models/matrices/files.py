@@ -1,12 +1,12 @@
-"""Matrix files. The format is told from the content, so any ending will do, and each may be compressed."""
+"""Matrix files. The format is told from the content, as far as that is possible. Each may be compressed."""
 
 import bz2
 import gzip
 import io
 import lzma
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Protocol
@@ -15,14 +15,21 @@ import numpy as np
 from scipy import sparse
 
 from pmor_dist.errors import InputError
+from pmor_dist.models.matrices import abaqus, harwell_boeing, petsc
 from pmor_dist.models.matrices.canonical import canonical_matrix, check_size
+from pmor_dist.models.matrices.foreign import foreign_format
 from pmor_dist.models.matrices.market import BANNER, read_market
 from pmor_dist.models.matrices.matlab import Hdf5File, MatlabFile
-from pmor_dist.text.decoding import encoding_of
+from pmor_dist.models.matrices.plain_text import Grid, PlainTextFile
+from pmor_dist.text.decoding import MAX_SIZE, MEGABYTE, encoding_of
 from pmor_dist.text.names import suggestion
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _HDF5 = b"\x89HDF"
+_HEAD = 4096
+"""Characters in which a text's header must lie."""
+
+_KNOWN = "Matrices are read from MATLAB, NumPy, MatrixMarket, Harwell-Boeing, PETSc and Abaqus files, and plain text"
 
 
 class _Contents(Protocol):
@@ -48,6 +55,13 @@ class MatrixFiles(ExitStack):
         super().__init__()
         self._opened: dict[Path, _Contents] = {}
 
+    def open_together(self, sources: Iterable[object]) -> None:
+        """Open all of a model's files, as those from Abaqus share a numbering. Faults are left to `matrix`."""
+        for source in sources:
+            if isinstance(source, MatrixInFile):
+                with suppress(InputError):
+                    self.names(source.path)
+
     def names(self, path: Path) -> list[str]:
         with _blamed(str(path)):
             return self._contents(path).names
@@ -62,7 +76,10 @@ class MatrixFiles(ExitStack):
                 )
             selector = name if name in names else names[0]
         with _blamed(f"{saved.path}:{selector}" if selector else str(saved.path)):
-            return canonical_matrix(self._contents(saved.path).read(selector))
+            value = self._contents(saved.path).read(selector)
+            if isinstance(value, abaqus.AbaqusFile):
+                value = value.matrix([file for file in self._opened.values() if isinstance(file, abaqus.AbaqusFile)])
+            return canonical_matrix(value)
 
     def _contents(self, path: Path) -> _Contents:
         if path not in self._opened:
@@ -100,25 +117,50 @@ def _recognised(file: IO[bytes], path: Path) -> _Contents:
         raise InputError("is empty")
     if start.startswith(_HDF5) or start.startswith(_HDF5, 512):
         return Hdf5File(file)
-    if start.startswith(b"PK"):
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = _NumpyArchive(zipfile.ZipFile(file))
+        if "[Content_Types].xml" in (members := archive.archive.namelist()) or "content.xml" in members:
+            raise InputError("is a spreadsheet. Save the sheet as CSV")
         return _Single(archive.saved_sparse()) if {"format", "shape", "data"} <= {*archive.names} else archive
     if start.startswith(b"\x93NUMPY"):
         return _Single(_read_npy(file))
     if BANNER.match(start.decode(encoding, "replace")):
         text = io.TextIOWrapper(file, encoding, "replace")
         return _Single(read_market(text))
+    if petsc.index_type(start):
+        return petsc.PetscFile(file.read())
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    is_text = "\0" not in start.decode(encoding, "replace").rstrip("\0")
     # Version 4 has no mark, but starts with small integers.
-    if start[126:128] in (b"IM", b"MI") or (0 in start[:4] and ".mat" in path.name.lower()):
+    if (start[126:128] in (b"IM", b"MI") and 0 in start[124:126]) or (
+        0 in start[:4] and not is_text and ".mat" in path.name.lower() and ".matrix" not in suffixes
+    ):
         return MatlabFile(file)
-    if start.startswith(b"# Created by Octave"):
-        raise InputError("is in Octave's own format. Save it with: save -v7")
-    if start.startswith(b"version https://git-lfs"):
-        raise InputError("is only a Git LFS pointer. Fetch the file with: git lfs pull")
-    raise InputError(
-        "is not a MATLAB, NumPy or MatrixMarket file. The last kind starts with a line such as "
-        "'%%MatrixMarket matrix coordinate real general'"
-    )
+    if cause := foreign_format(start, suffixes):
+        raise InputError(cause)
+    if not is_text:
+        raise InputError(f"is a binary file of an unknown format. {_KNOWN}")
+    return _recognised_text(_text(file, encoding), suffixes)
+
+
+def _text(file: IO[bytes], encoding: str) -> str:
+    if len(content := file.read(MAX_SIZE + 1)) > MAX_SIZE:
+        raise InputError(f"is beyond the limit of {MAX_SIZE // MEGABYTE} MB for such text. Save it as MatrixMarket")
+    text = content.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _recognised_text(text: str, suffixes: list[str]) -> _Contents:
+    start = text[:_HEAD]
+    if harwell_boeing.HEADER.search(start):
+        return harwell_boeing.HarwellBoeingFile(text)
+    # Only the ending tells a list of coordinates from a dense matrix of three columns.
+    if ".mtx" in suffixes or abaqus.SIGNATURE.search(start):
+        return abaqus.AbaqusFile.of(text)
+    try:
+        return PlainTextFile(Grid.of(text))
+    except InputError as error:
+        raise InputError(f"read as rows of numbers, {error}. {_KNOWN}") from None
 
 
 @dataclass(frozen=True)

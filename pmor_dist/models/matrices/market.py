@@ -15,6 +15,7 @@ from scipy import sparse
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.models.matrices.canonical import check_size, shape_text
+from pmor_dist.models.matrices.entries import completed, places
 from pmor_dist.text.names import shortened
 
 BANNER = re.compile(r"[\ufeff\s]*%+\s*MatrixMarket\b", re.IGNORECASE)
@@ -41,13 +42,13 @@ def read_market(file: IO[str]) -> Any:
     if field == "complex":
         values = values + 1j * table[:, -1]
     if indices:
-        rows, columns = _indices(table[:, :2], shape)
+        rows, columns = places(table[:, :2], shape)
     elif symmetry == "general":
         return values.reshape(shape, order="F")
     else:
         columns, rows = np.triu_indices(shape[0], offset)
     matrix = sparse.coo_array((values, (rows, columns)), shape=shape)
-    return matrix if symmetry == "general" else _completed(matrix, symmetry)
+    return matrix if symmetry == "general" else completed(matrix, symmetry)
 
 
 def _header(file: IO[str]) -> tuple[str, str, str, tuple[int, ...], int]:
@@ -104,25 +105,3 @@ def _is_entry(words: list[str], width: int) -> bool:
         return len([float(word) for word in words]) in (0, width)
     except ValueError:
         return False
-
-
-def _indices(pairs: Array, shape: tuple[int, ...]) -> Array:
-    """Rows and columns (2, entries), counted from zero."""
-    valid = ((pairs >= 1) & (pairs <= shape) & (pairs == np.floor(pairs))).all(axis=1)
-    if not valid.all():
-        row, column = pairs[np.argmin(valid)]
-        raise InputError(
-            f"has an entry at ({row:.12g}, {column:.12g}), which is no place in a {shape_text(shape)} matrix. "
-            "Rows and columns count from 1"
-        )
-    return pairs.T.astype(np.int32) - 1
-
-
-def _completed(stored: sparse.coo_array, symmetry: str) -> Any:
-    """The matrix of which one triangle is stored. Some programs store both, whatever they declare."""
-    mirrored = {"symmetric": stored, "skew-symmetric": -stored, "hermitian": stored.conj()}[symmetry].T
-    if not sparse.tril(stored, -1).multiply(mirrored).count_nonzero():
-        return stored + sparse.tril(mirrored, -1) + sparse.triu(mirrored, 1)
-    if abs(stored - mirrored).max() > 1e-12 * abs(stored.data).max():
-        raise InputError(f"is declared {symmetry}, but holds both triangles and they disagree")
-    return stored

@@ -47,6 +47,7 @@ class MatricesModel:
             available = _available(study, spec, files)
             expressions = _expressions(study, spec, available)
             used = sorted({term.matrix for terms in expressions.values() for term in terms} - {IDENTITY})
+            files.open_together(available[name] for name in used)
             matrices: dict[str, sparse.csc_array] = {}
             for name in used:
                 with study.blame(f"model.matrices.{name}" if name in spec.matrices else "model.file"):

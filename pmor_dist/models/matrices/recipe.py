@@ -50,6 +50,7 @@ class MatricesRecipe:
         self.depends.verify()
         try:
             with MatrixFiles() as files:
+                files.open_together(self.sources.values())
                 matrices = {name: read_matrix(name, source, files) for name, source in self.sources.items()}
         except InputError as error:
             raise unreadable_on_worker(error) from None

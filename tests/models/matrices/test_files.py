@@ -96,7 +96,7 @@ def test_matrix_market_as_people_save_it(path, content):
     ("content", "message"),
     [
         ("", "is empty"),
-        ("1 2\n3 4\n", "not a MATLAB, NumPy or MatrixMarket file"),
+        ("Dear reader\n", "holds no matrix.*MATLAB, NumPy, MatrixMarket"),
         ("# Created by Octave 8", "save -v7"),
         ("version https://git-lfs", "git lfs pull"),
         (MARKET.replace("7.0", "7,5"), "line 5.*decimals with a point"),
