@@ -24,7 +24,7 @@ ORDERS = {
     "numerics": ["band", "box", "differences", "importance", "interpolation", "rational", "measure"],
     "methods": [
         *["jobs", "protocol", "check", "misfit", "sweep_fit", "sweeps"],
-        *["classic", "tracked", "validation", "table"],
+        *["staged_check", "classic", "tracked", "joint", "auto", "validation", "table"],
     ],
     "training": ["coordinator", "threads", "tasks", "dispatch", "calls"],
     "store": [

@@ -108,6 +108,12 @@ class Check:
         return Finding(errors)
 
 
+def check_size(dimension: int, solves: float) -> int:
+    """The number of points in the check of a training that has made so many solves."""
+    least = _FEWEST_POINTS_ON_A_LINE if dimension <= 1 else _FEWEST_POINTS
+    return int(np.clip(_SHARE_OF_SOLVES * solves / _SOLVES_A_POINT, least, _MOST_POINTS))
+
+
 def plan_check(
     surrogate: Surrogate, attempt: int, solves: int, earlier: Surrogate | None = None, suspects: Array | None = None
 ) -> Check:
@@ -117,9 +123,7 @@ def plan_check(
     those equal cells of the band where `suspects` is large.
     """
     box, band = surrogate.box, surrogate.band
-    least = _FEWEST_POINTS_ON_A_LINE if box.dimension <= 1 else _FEWEST_POINTS
-    count = int(np.clip(_SHARE_OF_SOLVES * solves / _SOLVES_A_POINT, least, _MOST_POINTS))
-    cube = scattered_points(count, box.dimension, seed=_FIRST_SEED + attempt)
+    cube = scattered_points(check_size(box.dimension, solves), box.dimension, seed=_FIRST_SEED + attempt)
     each = _SOLVES_A_POINT if box.dimension else int(np.clip(solves / 3, *_SOLVES_WITHOUT_PARAMETERS))
     shifts = np.random.default_rng(attempt).permutation(len(cube)) + 0.5
     jobs, weights = [], []

@@ -26,6 +26,8 @@ class Goal:
     sweep: None for single solves. Otherwise the solver is dear by the design, and takes this many frequencies a call.
     existing: sweeps of that solver which the user has already.
     real_frequencies: no solve may lie beside the band.
+    parallel: rounds should have at least this many jobs.
+    stored: reads the solves in the box and near the band that the run held before this training, whatever made them.
     """
 
     band: Band
@@ -39,6 +41,8 @@ class Goal:
     sweep: int | None = None
     existing: Sweeps = ()
     real_frequencies: bool = False
+    parallel: int = 1
+    stored: Callable[[], Sweeps] = tuple
 
 
 @dataclass(frozen=True)
@@ -90,3 +94,11 @@ class MethodEntry:
 
     start: Callable[[Goal], Method]
     fit_designs: Callable[[Goal, Sweeps], tuple[Result, Verdict]] | None = None
+
+
+def offset_notes(given: Band, used: Band) -> list[str]:
+    """A note for the summary, if an undamped pole has brought on the automatic offset."""
+    if used == given:
+        return []
+    size = f"{used.offset:g} {used.unit}".removesuffix(" none") if used.offset else "0.5 % of the frequency"
+    return [f"A pole lies on the band, so errors are measured at an offset of {size}. Set frequency.offset to choose."]

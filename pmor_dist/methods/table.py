@@ -7,6 +7,8 @@ from pmor_dist.methods.protocol import MethodEntry
 METHODS = {
     "tracked": "pmor_dist.methods.tracked",
     "classic": "pmor_dist.methods.classic",
+    "joint": "pmor_dist.methods.joint",
+    "auto": "pmor_dist.methods.auto",
 }
 """Each of these modules has an `ENTRY`."""
 

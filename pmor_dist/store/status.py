@@ -28,6 +28,7 @@ def blank_status() -> Json:
         "tolerance": None,
         "error_unit": "relative",
         "method": None,
+        "method_used": None,
         "failures": [],
         "seconds": {"wall": 0.0, "solver": 0.0},
         "notes": [],
@@ -59,6 +60,8 @@ def read_status(run: str | os.PathLike[str]) -> Json:
 
 def joined(status: Json, of_surrogate: Json) -> Json:
     """A call's status with the surrogate's fields, less those in another measure than that of the call's tolerance."""
+    if of_surrogate:  # the first release named only the study's method, and `classic` by its own field
+        of_surrogate = {"method_used": "classic" if "classic" in of_surrogate else "tracked"} | of_surrogate
     if of_surrogate.get("floor") == status.get("floor"):
         return status | of_surrogate
     measured = ("error_estimate", "validation", "floor")

@@ -5,13 +5,22 @@ It is written once, so that a resumed training starts from the same knowledge an
 
 import hashlib
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
 
 from pmor_dist.arrays import Point
+from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
+from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.store.files.nodes import Json, group, read_attributes, write_node
 from pmor_dist.store.run import TRAININGS
+from pmor_dist.store.solves.journal import Journal
 from pmor_dist.store.solves.ledger import Ledger
+
+FARTHEST_INHERITED = 0.1
+"""In widths of the band. Solves made for quite another band would only add poles that do not matter."""
 
 
 @dataclass(frozen=True)
@@ -44,3 +53,18 @@ def warm_start_for(ledger: Ledger, settings: Json) -> WarmStart:
     # The order in which jobs started depends on timing; that of their points does not.
     sampled = sorted({tuple(job["point"]) for job in attributes["jobs"] if job["sampled"]})
     return WarmStart(sampled, dict(at_point))
+
+
+def stored_solves(home: Path, warm_start: WarmStart, box: Box, band: Band) -> list[tuple[Point, Readings]]:
+    """The warm start's solves in the box and near the band, in an order that does not depend on timing."""
+    found = []
+    for point in sorted(filter(box.holds, warm_start.jobs)):
+        snapshots = (
+            shot for key, count in warm_start.jobs[point] for shot in islice(Journal(home, key).snapshots(), count)
+        )
+        near = {(x.s.imag, x.s.real): x for x in snapshots if band.clearance(x.s) <= FARTHEST_INHERITED}
+        if len({shot.output.shape for shot in near.values()}) == 1:
+            found.append((point, Readings.of([near[place] for place in sorted(near)])))
+    # A job that began before the output's shape was known may have stored solves of a wrong one.
+    shapes = Counter(readings.outputs.shape[1:] for _, readings in found)
+    return [(point, readings) for point, readings in found if readings.outputs.shape[1:] == shapes.most_common(1)[0][0]]

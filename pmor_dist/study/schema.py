@@ -99,7 +99,8 @@ class TrainingSettings(Table):
     floor: Annotated[str, BeforeValidator(read_floor)] = "-60 dB"
     max_solves: int | None = Field(default=None, ge=1)
     max_sweeps: int | None = Field(default=None, ge=1)
-    method: Literal["tracked", "classic"] = "tracked"
+    method: Literal["tracked", "joint", "auto", "classic"] = "tracked"
+    parallel: int = Field(default=1, ge=1, le=100_000)
     keep_states: bool = False
 
     @model_validator(mode="after")
@@ -109,7 +110,7 @@ class TrainingSettings(Table):
                 raise BadKeyError("tolerance", "must be a number for the classic method, which knows no decibels")
             return self
         # The classic method's tolerance also bounds a distance, which has a unit and may be large.
-        if self.method == "tracked" and self.tolerance > 1:
+        if self.method != "classic" and self.tolerance > 1:
             raise BadKeyError(
                 "tolerance", f"is a relative error: write {self.tolerance / 100:g} for {self.tolerance:g} %"
             )

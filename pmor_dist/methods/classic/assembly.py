@@ -12,7 +12,7 @@ from pmor_dist.methods.classic.heaviside import Terms
 from pmor_dist.methods.classic.weights import Weights
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.interpolation.nearest import fit_nearest
-from pmor_dist.numerics.rational.fitting import anchor_of
+from pmor_dist.numerics.rational.anchor import anchor_of
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.study.classic import ClassicSettings
 from pmor_dist.surrogate.modal_part import ModalPart

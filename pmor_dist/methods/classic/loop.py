@@ -8,8 +8,9 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.methods.classic.cleanup import Cleanup, fit_with_poles
 from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.anchor import anchor_of
 from pmor_dist.numerics.rational.compression import LARGE_OUTPUT, ColumnBasis
-from pmor_dist.numerics.rational.fitting import BarycentricFit, Snapshots, adaptive_fit, anchor_of, minimal_fit
+from pmor_dist.numerics.rational.fitting import BarycentricFit, Snapshots, adaptive_fit, minimal_fit
 from pmor_dist.numerics.rational.pole_residue import sizes
 from pmor_dist.numerics.rational.sample import Oracle, Sample, Snapshot
 

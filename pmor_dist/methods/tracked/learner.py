@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmor_dist.arrays import Array, Point
+from pmor_dist.methods.protocol import offset_notes
 from pmor_dist.methods.tracked.fit import RegionFit
 from pmor_dist.methods.tracked.poles.matched import FitContext
 from pmor_dist.methods.tracked.poles.modes import Modes, modes_of
@@ -136,16 +137,7 @@ class Learner:
 
     @property
     def notes(self) -> list[str]:
-        if self.band == self._given_band:
-            return []
-        size = (
-            f"{self.band.offset:g} {self.band.unit}".removesuffix(" none")
-            if self.band.offset
-            else "0.5 % of the frequency"
-        )
-        return [
-            f"A pole lies on the band, so errors are measured at an offset of {size}. Set frequency.offset to choose."
-        ]
+        return offset_notes(self._given_band, self.band)
 
     def surrogate(self, rounds: Sequence[int], history: Sequence[Sequence[float]]) -> Surrogate:
         """The surrogate as of the last update, with the round that chose each sample and the history in its record."""

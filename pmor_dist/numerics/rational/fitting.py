@@ -8,7 +8,6 @@ from itertools import chain
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.barycentric import Barycentric, Realisation, Support, loewner_fit, mri_fit
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, partial_fractions, sizes
 
@@ -35,18 +34,6 @@ _COUNTED_ROWS = 4
 
 _SURPLUS_PER_POINT = 16
 """Spare equations for each point that joins the support in one step, so that the last steps go singly."""
-
-
-def anchor_of(band: Band, *, real: bool) -> complex:
-    """A point on the side of the band where no pole is expected, about as far away as the band is long."""
-    middle = float(band.frequencies(0.5))
-    # The odd factors keep it off the round numbers at which made-up models have their poles.
-    reach = middle * 1.037 if band.log else (band.high - band.low) * 0.537
-    if band.oscillatory:
-        return complex(abs(band.factor) * (max(reach, abs(middle)) if real else reach + 1j * middle))
-    if real:
-        return complex(-reach if band.log else band.low - reach)
-    return complex(middle + 1j * reach)
 
 
 @dataclass(frozen=True)

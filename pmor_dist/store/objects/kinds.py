@@ -12,8 +12,12 @@ from pmor_dist.numerics.interpolation.kernels import Kernel, KernelBasis
 from pmor_dist.numerics.interpolation.nearest import Nearest
 from pmor_dist.numerics.interpolation.polynomials import Polynomials
 from pmor_dist.numerics.interpolation.radial import Radial
+from pmor_dist.numerics.rational.loewner import LoewnerFitting
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.numerics.rational.sample import Readings, Sample
+from pmor_dist.surrogate.equation.part import EquationPart
+from pmor_dist.surrogate.equation.prior import Prior
+from pmor_dist.surrogate.equation.solves import ReducedSolves
 from pmor_dist.surrogate.modal_part import ModalPart
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Record, Traits
@@ -24,10 +28,13 @@ KINDS: dict[str, type] = {
     "block": Block,
     "box": Box,
     "chart": Chart,
+    "equation_part": EquationPart,
+    "equation_prior": Prior,
     "kernel": Kernel,
     "kernel_basis": KernelBasis,
     "hats": Hats,
     "interpolant": Interpolant,
+    "loewner_fitting": LoewnerFitting,
     "nearest": Nearest,
     "parameter": Parameter,
     "part": ModalPart,
@@ -37,6 +44,7 @@ KINDS: dict[str, type] = {
     "quotient": Quotient,
     "readings": Readings,
     "record": Record,
+    "reduced_solves": ReducedSolves,
     "remainder": Remainder,
     "sample": Sample,
     "surrogate": Surrogate,

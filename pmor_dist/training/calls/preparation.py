@@ -39,7 +39,10 @@ class Prepared:
     def settings(self) -> Json:
         """All that decides which jobs a training asks for. The budget only decides where it stops."""
         study, training = self.study, self.study.training
-        newer = {"sweep": study.sweep}  # left out where unused, so that earlier runs keep their settings
+        newer = {
+            "sweep": study.sweep,
+            "parallel": training.parallel > 1 and training.parallel,
+        }  # left out where unused, so that earlier runs keep their settings
         return {name: value for name, value in newer.items() if value} | {
             "method": training.method,
             "tolerance": training.tolerance,
@@ -67,6 +70,7 @@ class Prepared:
             inside,
             floor,
             study.sweep,
+            parallel=training.parallel,
         )
 
 

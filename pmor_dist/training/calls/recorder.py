@@ -90,7 +90,13 @@ class Recorder:
         if is_saved and not (verdict and self._origin["jobs"] != self._ledger.finished):
             return
         surrogate = result.surrogate
-        summary = plain({**result.details, "samples": len(surrogate.record.points)})
+        summary = plain(
+            {
+                "method_used": self._prepared.study.training.method,
+                **result.details,
+                "samples": len(surrogate.record.points),
+            }
+        )
         estimate, training = result.error_estimate, self._prepared.study.training
         summary["error_estimate"] = None if estimate is None else plain(self._prepared.claim.stated(estimate))
         if self._prepared.claim.floor is not None:

@@ -19,7 +19,7 @@ from pmor_dist.store.files.nodes import Json, StoreError
 from pmor_dist.store.lock import Lock
 from pmor_dist.store.run import forget_model, has_changed, run_attributes, write_identity
 from pmor_dist.store.solves.ledger import Ledger
-from pmor_dist.store.warm_start import warm_start_for
+from pmor_dist.store.warm_start import stored_solves, warm_start_for
 from pmor_dist.study import Study
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.training.calls.failures import failure_message
@@ -181,7 +181,9 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
         CancellationToken.issue(lock.folder),
         study.cluster.kind == "local" and options.client is None,
     )
-    goal = prepared.goal(warm_start.sampled)
+    goal = replace(
+        prepared.goal(warm_start.sampled), stored=lambda: stored_solves(run, warm_start, study.box, study.band)
+    )
     assignment = Assignment(
         lambda: MeasuredMethod(method_named(study.training.method).start(goal), goal, run),
         prepared.model,

@@ -7,10 +7,8 @@ from itertools import islice
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.sample import Snapshot
 from pmor_dist.store.solves.journal import Journal
+from pmor_dist.store.warm_start import FARTHEST_INHERITED
 from pmor_dist.training.tasks.solving import Solved
-
-_FARTHEST_INHERITED = 0.1
-"""In widths of the band. Solves made for quite another band would only add poles that do not matter."""
 
 
 class StoredOracle:
@@ -32,7 +30,7 @@ class StoredOracle:
     @cached_property
     def inherited(self) -> Sequence[Snapshot]:
         snapshots = (shot for journal, count in self._ancestors for shot in islice(journal.snapshots(), count))
-        return [shot for shot in snapshots if self._band.clearance(shot.s) <= _FARTHEST_INHERITED]
+        return [shot for shot in snapshots if self._band.clearance(shot.s) <= FARTHEST_INHERITED]
 
     def solve(self, points: Sequence[complex]) -> list[Snapshot]:
         wanted = [complex(s) for s in points]

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.anchor import anchor_of
 from pmor_dist.numerics.rational.compression import OutputCompression
-from pmor_dist.numerics.rational.fitting import Snapshots, anchor_of
+from pmor_dist.numerics.rational.fitting import Snapshots
 from pmor_dist.numerics.rational.sample import Sample, Snapshot
 
 _SAME_POINT = 1e-12

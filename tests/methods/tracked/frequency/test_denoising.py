@@ -5,7 +5,8 @@ import pytest
 
 from pmor_dist.methods.tracked.frequency.denoising import denoised
 from pmor_dist.numerics.band import Band
-from pmor_dist.numerics.rational.fitting import Snapshots, adaptive_fit, anchor_of
+from pmor_dist.numerics.rational.anchor import anchor_of
+from pmor_dist.numerics.rational.fitting import Snapshots, adaptive_fit
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, relative_error
 
 BAND, NOISE = Band(0, 3), 1e-4

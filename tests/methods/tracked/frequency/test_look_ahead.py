@@ -5,7 +5,8 @@ import pytest
 
 from pmor_dist.methods.tracked.frequency import look_ahead
 from pmor_dist.numerics.band import Band
-from pmor_dist.numerics.rational.fitting import Snapshots, adaptive_fit, anchor_of, minimal_fit
+from pmor_dist.numerics.rational.anchor import anchor_of
+from pmor_dist.numerics.rational.fitting import Snapshots, adaptive_fit, minimal_fit
 
 BAND = Band(0, 1)
 S = 1j * np.array([0, 0.2, 0.35, 0.7, 0.9, 1])

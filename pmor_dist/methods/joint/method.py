@@ -1,0 +1,180 @@
+"""The rounds of the joint method: fit, then solve where the equation is least certain, or check it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pmor_dist.arrays import Point
+from pmor_dist.methods.check import MARGIN, UNCLAIMED
+from pmor_dist.methods.jobs import Failure, Job, solves_in
+from pmor_dist.methods.joint.learner import EquationLearner
+from pmor_dist.methods.joint.prospects import MOST_EQUATIONS, Progress
+from pmor_dist.methods.joint.rounds import SolveRounds, SweepRounds
+from pmor_dist.methods.joint.sampling import Offer, expected_error, scanned_offers
+from pmor_dist.methods.misfit import bounded
+from pmor_dist.methods.protocol import Goal, Result, Settled, Step, Verdict
+from pmor_dist.methods.staged_check import StagedCheck
+from pmor_dist.methods.sweeps import SweepCheck
+from pmor_dist.numerics.rational.sample import Readings
+from pmor_dist.surrogate.equation.part import EquationPart
+
+_OFFERS_A_JOB, _FEWEST_OFFERS, _MOST_OFFERS = 3, 24, 120
+"""The worst third of the scanned designs are solved. Two dozen give a percentile; each costs a triangular solve."""
+
+_LOOK_AHEAD_SHARE = 0.8
+"""A tuned prior flatters itself. So a check also waits until a round was predicted to this share of the tolerance."""
+
+_CALIBRATION_RANGE = (1.0, 2.0)
+"""Bounds on checked error / expected error. A failed check's solves are data, and mend much of what it found."""
+
+_MOST_CHECKS = 6
+"""After so many have failed, the equation's own uncertainty is no guide to its error."""
+
+_FIRST_CHECK_SEED = 3_000_000
+"""Far from the seeds of training's own designs, of the other methods' checks, and of `validate`."""
+
+
+class Joint:
+    """`obstacle` says why no equation could be learnt, once that has ended the training."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.obstacle: str | None = None
+        self._goal, self._learner, self._progress = goal, EquationLearner(goal), Progress()
+        self.rounds = (SweepRounds if goal.sweep else SolveRounds)(goal, self._learner)
+        self._issued = self._seen = self._solves = self._checks = 0
+        self._failed: list[Point] = []
+        self._offers: list[Offer] = []
+        self._expected, self._look_ahead, self._calibration = np.inf, 0.0, 1.0
+        self._check: StagedCheck | SweepCheck | None = None
+        self._check_places = slice(0)
+        self._result: Result | None = None
+        for point, readings in (*goal.existing, *goal.stored()):
+            self._learner.collection.add(point, readings)
+        self._given = len(self._learner.collection)
+
+    def latest(self) -> Result | None:
+        return self._result
+
+    def finish(self, settled: Settled) -> Result | None:
+        self._learn(settled)
+        if self._result:
+            self._freeze()
+        return self._result
+
+    def advance(self, settled: Settled) -> Step:
+        if self._check is not None:
+            return self._judge(self._check, settled)
+        self._learn(settled)
+        rounds, tolerance = self.rounds, self._goal.tolerance
+        if self._result is None:
+            return self._issue(rounds.blind(max(rounds.first_size, self._goal.parallel), self._seed))
+        if reason := self._learner.lacks_state:
+            return self._give_up(reason)
+        expected, reason = self._calibration * self._expected, self._why_not_go_on()
+        jobs = [] if reason else self._round()
+        is_ready = expected <= rounds.target * tolerance and self._look_ahead <= _LOOK_AHEAD_SHARE * tolerance
+        if jobs and not is_ready:
+            return self._issue(jobs)
+        if MARGIN * expected <= tolerance and self._checks < _MOST_CHECKS:
+            self._freeze()
+            # The seed counts the given solves, among which are the points of an earlier training's checks.
+            self._check = rounds.check(self._result.surrogate, _FIRST_CHECK_SEED + self._seed, can_improve=bool(jobs))
+            return self._issue_check(self._check.jobs)
+        return self._give_up(reason or "no design is left to solve")
+
+    @property
+    def _seed(self) -> int:
+        return self._given + self._issued
+
+    def _learn(self, settled: Settled) -> None:
+        """Fit all settled solves, scan the box for its expected errors, and publish."""
+        learner, box, new = self._learner, self._goal.box, settled[self._seen :]
+        self._count(settled)
+        self._failed += [job.point for job, outcome in new if isinstance(outcome, Failure)]
+        solved = [(job, outcome) for job, outcome in new if isinstance(outcome, Readings)]
+        self._look_ahead = self.rounds.look_ahead(solved, self._result.surrogate) if self._result else 0.0
+        for job, readings in solved:
+            learner.collection.add(job.point, readings)
+        is_new = learner.update()
+        if len(learner.taken):
+            count = int(np.clip(_OFFERS_A_JOB * self.rounds.size, _FEWEST_OFFERS, _MOST_OFFERS))
+            failed = box.to_cube(np.reshape(self._failed, (len(self._failed), box.dimension)))
+            self._offers = scanned_offers(learner, count, self._seed, self._goal.floor, failed)
+        if is_new:
+            self._expected = expected_error(self._offers)
+            self._progress.note(len(learner.collection) * learner.collection.equations_a_solve, self._expected)
+            self._publish(learner.part(self._expected), self._calibration * self._expected)
+
+    def _count(self, settled: Settled) -> None:
+        self._solves += sum(solves_in(outcome) for _, outcome in settled[self._seen :])
+        self._seen = len(settled)
+
+    def _publish(self, part: EquationPart, estimate: float) -> None:
+        surrogate = self._learner.surrogate(part, self._given + self._solves, estimate)
+        self._result = Result(surrogate, estimate, {"notes": self._learner.notes, "method_used": "joint"})
+
+    def _freeze(self) -> None:
+        """Make the equation ready for users. Its estimate is not below what the last round found."""
+        estimate = max(self._calibration * self._expected, min(self._look_ahead, 1))
+        self._publish(self._learner.finished_part(self._expected), estimate)
+
+    def _round(self) -> list[Job]:
+        """The worst offers. Where a large round needs more than half of them, the others are spread evenly."""
+        rounds, count = self.rounds, self.rounds.size
+        chosen = rounds.best(self._offers, min(count, max(len(self._offers) // 2, 1)))
+        return list(dict.fromkeys(rounds.jobs(chosen) + rounds.blind(count - len(chosen), self._seed + 1)))
+
+    def _why_not_go_on(self) -> str | None:
+        learner = self._learner
+        if learner.is_full:
+            return f"the equation would need more than {MOST_EQUATIONS} conditions, and a fit costs their cube"
+        if self._checks >= _MOST_CHECKS:
+            return f"{_MOST_CHECKS} checks found larger errors than the equation expected"
+        is_stalled = learner.has_stalled or self._progress.is_stalled(learner.needed_equations, self._expected)
+        if is_stalled and self.rounds.shows_a_trend:
+            return (
+                "the error of one equation for all designs has stopped falling: the solver may be noisy, the state's "
+                "rows may change their meaning, or the dependence on the parameters may need too many terms"
+            )
+        return None
+
+    def _give_up(self, reason: str) -> Step:
+        self.obstacle = reason
+        self._freeze()
+        return Step(verdict=Verdict("limit", reason))
+
+    def _issue_check(self, jobs: Sequence[Job]) -> Step:
+        """The rest of a large round trains, in case the check fails."""
+        self._check_places = slice(self._issued, self._issued + len(jobs))
+        spare = self.rounds.blind(max(self._goal.parallel - len(jobs), 0), self._seed + 1)
+        return replace(self._issue([*jobs, *spare]), wait_for=self._check_places.stop)
+
+    def _judge(self, check: StagedCheck | SweepCheck, settled: Settled) -> Step:
+        assert self._result is not None
+        check.take([outcome for _, outcome in settled[self._check_places]])
+        if jobs := check.jobs:
+            return self._issue_check(jobs)
+        estimate, verdict = check.estimate, None
+        if check.passed:
+            where = f"{len(check.errors)} scattered points" if self._goal.box.dimension else "further frequencies"
+            verdict = Verdict("converged", f"new solves at {where} confirm the tolerance")
+        elif check.failed_share > UNCLAIMED and MARGIN * (estimate or 0) <= self._goal.tolerance:
+            where = f"{check.failed_share:.0%} of the check points"
+            verdict = Verdict("limit", f"the solver failed at {where}, where nothing can be claimed")
+        if verdict:
+            self._count(settled)
+            (part,) = self._result.surrogate.parts
+            assert isinstance(part, EquationPart)
+            self._publish(part, self._expected if estimate is None else estimate)
+            own = self._learner.own_misfit(self._result.surrogate)
+            self._result, verdict = bounded(self._result, verdict, own, self._goal.tolerance)
+            return Step(verdict=verdict)
+        self._check, self._checks = None, self._checks + 1
+        self._calibration = float(np.clip((estimate or 0) / self._expected, *_CALIBRATION_RANGE))
+        return self._issue([]) if len(settled) < self._issued else self.advance(settled)
+
+    def _issue(self, jobs: Sequence[Job]) -> Step:
+        """A step that waits for these jobs and all before them."""
+        self._issued += len(jobs)
+        return Step(jobs, self._issued)

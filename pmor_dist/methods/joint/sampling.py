@@ -1,0 +1,108 @@
+"""Where to solve next: the designs with the largest expected error, each at a frequency drawn by its uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pmor_dist.arrays import Array
+from pmor_dist.methods.joint.learner import EquationLearner
+from pmor_dist.numerics.interpolation.scattered import scattered_points
+from pmor_dist.numerics.measure import levels
+from pmor_dist.numerics.rational.pole_residue import sizes
+
+_FREQUENCIES = 48
+"""The band is scanned at so many even positions, shifted at random, so that over a round no peak is always missed."""
+
+_STRETCH = 1.15
+"""Designs are drawn from a cube this much larger and clipped to the box, as errors gather on its faces."""
+
+_FIRST_SEED = 2_000_000
+"""Far from the seeds of the checks and of `validate`."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A design u, its expected `error`, and the `position` in the band at which to solve it.
+
+    `weight` is the inverse of the density with which that position was drawn. `predicted` is the output expected there,
+    and `scale` what its error is relative to; a blind offer has neither.
+    """
+
+    u: Array
+    error: float
+    position: float
+    weight: float = 1.0
+    predicted: Array | None = None
+    scale: Array | None = None
+
+
+def blind_offers(count: int, dimension: int, seed: int) -> list[Offer]:
+    """Solves spread evenly over the band and the box, for when nothing is known or no time is to be spent."""
+    points = scattered_points(count, dimension + 1, seed=_FIRST_SEED + seed)
+    return [Offer(np.clip(_STRETCH * x[1:], -1, 1), np.inf, float(x[0] + 1) / 2) for x in points]
+
+
+def scanned_offers(learner: EquationLearner, count: int, seed: int, floor: float | None, failed: Array) -> list[Offer]:
+    """Offers at about `count` scattered designs, the worst first. None lies amid the `failed` designs (k, d)."""
+    rng = np.random.default_rng(seed)
+    designs = np.array([offer.u for offer in blind_offers(count, learner.collection.box.dimension, seed)])
+    if (promising := _promising(designs, learner.collection.cube, failed)).any():
+        designs = designs[promising]
+    offers = []
+    for u in designs:
+        positions = (np.arange(_FREQUENCIES) + rng.random()) / _FREQUENCIES
+        outputs, spread = learner.posterior.at(u).outputs_and_spread(learner.band.line(positions))
+        scales = error_scales(outputs, floor)
+        errors = np.clip(
+            np.nan_to_num(learner.error_per_spread * _pointwise(spread / scales, floor), nan=1), 1e-15, 1e3
+        )
+        chances = errors**2 / np.sum(errors**2)
+        k = min(int(np.searchsorted(np.cumsum(chances), rng.random())), _FREQUENCIES - 1)
+        error, weight = np.sqrt(np.mean(errors**2)) if floor is None else errors.max(), 1 / (_FREQUENCIES * chances[k])
+        offers.append(Offer(u, float(error), float(positions[k]), float(weight), outputs[k], scales[k]))
+    return sorted(offers, key=lambda offer: -offer.error)
+
+
+def error_scales(outputs: Array, floor: float | None) -> Array:
+    """What the errors of these outputs (n, outputs, inputs), which cover the band evenly, are relative to."""
+    if floor is None:
+        return np.full((len(outputs), 1, 1), np.sqrt(np.mean(sizes(outputs) ** 2)) + 1e-300)
+    return levels(outputs, floor)
+
+
+def _pointwise(relative: Array, floor: float | None) -> Array:
+    return sizes(relative) if floor is None else np.asarray(np.abs(relative).max(axis=(1, 2)))
+
+
+def expected_error(offers: Sequence[Offer]) -> float:
+    """The 90th percentile over the box. The offers crowd on its faces, so their 85th stands for it."""
+    return min(float(np.quantile([offer.error for offer in offers], 0.85)), 1.0)
+
+
+def look_ahead_error(offer: Offer, output: Array, floor: float | None) -> float:
+    """The error at the offer's design, as its one solve shows it. 0 for a blind offer."""
+    if offer.predicted is None or offer.scale is None:
+        return 0.0
+    rows = len(offer.predicted)  # a large output may have gained coordinates since
+    relative = _pointwise(((output[:rows] - offer.predicted) / offer.scale)[None], floor)[0]
+    return float(relative * (offer.weight**0.5 if floor is None else 1))
+
+
+def apart(offers: Sequence[Offer], count: int, solved: Array) -> list[Offer]:
+    """The worst offers, for whole sweeps: one that is nearer to a chosen design than to any `solved` counts for less."""
+    designs, errors = np.array([offer.u for offer in offers]), np.array([offer.error for offer in offers])
+    gaps, chosen = cdist(designs, solved).min(axis=1) + 1e-12, []
+    for _ in range(min(count, len(offers))):
+        chosen.append(best := int(np.argmax(errors)))
+        errors *= np.minimum(np.linalg.norm(designs - designs[best], axis=1) / (2 * gaps), 1) ** 2
+        errors[chosen] = -1
+    return [offers[k] for k in chosen]
+
+
+def _promising(designs: Array, solved: Array, failed: Array) -> Array:
+    """Which designs are not amid failures: the two tried designs nearest to them have not both failed."""
+    if len(failed) < 2 or not designs.shape[1]:
+        return np.ones(len(designs), bool)
+    return np.asarray(np.partition(cdist(designs, failed), 1, axis=1)[:, 1] >= cdist(designs, solved).min(axis=1))

@@ -1,0 +1,91 @@
+"""A check in stages, each with one more solve at every point. It stops as soon as the answer is clear.
+
+One solve a point gives a noisier error there, which widens the spread of the errors and so raises their 90th
+percentile. It can also miss a peak, so an early pass needs a wider margin, and fewer points beyond the tolerance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.methods.check import MARGIN, Check, Finding
+from pmor_dist.methods.jobs import Failure, Outcome, StateProbe
+from pmor_dist.numerics.rational.sample import Readings
+from pmor_dist.surrogate.model import Surrogate
+
+_EARLY_RULES = ((2.0, 0), (1.6, 1))
+"""For one and for two solves a point: how many times below the tolerance the estimate is, and the points beyond it."""
+
+
+class StagedCheck:
+    """Order its `jobs`, and `take` their outcomes, until no jobs are left. Then it has `passed` or not.
+
+    `at_once` stages are ordered together. While the surrogate `can_improve`, training on the check's solves is the
+    cheaper way to a pass, so it goes on only if the next stage needs no more than to find the same again.
+    """
+
+    finding: Finding
+
+    def __init__(
+        self, check: Check, surrogate: Surrogate, tolerance: float, *, at_once: int = 1, can_improve: bool = True
+    ) -> None:
+        self._surrogate, self._tolerance, self._at_once, self._can_improve = surrogate, tolerance, at_once, can_improve
+        # Each point's draws are rotated by its number, so that every stage covers all of the band.
+        jobs = tuple(replace(job, s=tuple(np.roll(job.s, k).tolist())) for k, job in enumerate(check.jobs))
+        self._whole = replace(check, jobs=jobs, weights=np.array([np.roll(x, k) for k, x in enumerate(check.weights)]))
+        self._stages, self._done = len(jobs[0].s), 0
+        self._outcomes: list[Outcome] = []
+
+    @property
+    def jobs(self) -> list[StateProbe]:
+        """They keep their states, to serve as data if the check fails."""
+        if self._done and (self.passed or not self._is_worth_more):
+            return []
+        stages = range(self._done, min(self._done + self._at_once, self._stages))
+        return [StateProbe(job.point, job.s[k : k + 1]) for k in stages for job in self._whole.jobs]
+
+    def take(self, outcomes: Sequence[Outcome]) -> None:
+        count = len(self._whole.jobs)
+        self._outcomes += outcomes
+        self._done = len(self._outcomes) // count
+        self.check = replace(self._whole, weights=self._whole.weights[:, : self._done] * self._stages / self._done)
+        self.outcomes = [_joined(self._outcomes[k::count]) for k in range(count)]
+        self.finding = self.check.finding(self._surrogate, self.outcomes)
+
+    @property
+    def errors(self) -> Array:
+        return self.finding.errors
+
+    @property
+    def estimate(self) -> float | None:
+        return self.finding.estimate
+
+    @property
+    def failed_share(self) -> float:
+        return self.finding.failed_share
+
+    @property
+    def passed(self) -> bool:
+        return self._would_pass(self._done)
+
+    @property
+    def _is_worth_more(self) -> bool:
+        if self._can_improve:
+            return self._would_pass(min(self._done + self._at_once, self._stages))
+        return self.finding.supports(MARGIN * self._tolerance)
+
+    def _would_pass(self, stage: int) -> bool:
+        finding, tolerance = self.finding, self._tolerance
+        if not finding.supports(tolerance) or stage >= min(self._stages, len(_EARLY_RULES) + 1):
+            return finding.supports(tolerance)
+        margin, beyond = _EARLY_RULES[stage - 1]
+        return margin * (finding.estimate or 0) <= tolerance and int(np.sum(finding.errors > tolerance)) <= beyond
+
+
+def _joined(outcomes: Sequence[Outcome]) -> Outcome:
+    readings = [outcome for outcome in outcomes if isinstance(outcome, Readings)]
+    if len(readings) < len(outcomes):
+        return Failure("a solve at this point failed")
+    return Readings(np.concatenate([x.s for x in readings]), np.concatenate([x.outputs for x in readings]))

@@ -1,0 +1,156 @@
+"""What the solves say of the equation, and the response that follows from it.
+
+A row ℓ(x) of the equation has ℓ(x_j) u_j = 0 at every solve. Given that, ℓ(x) u has the variance uᴴ M(x) u with
+
+    M(x) = k(x, x) I − A(x)ᴴ G⁻¹ A(x),   G_ij = k(x_i, x_j) u_iᴴ u_j + ridge,   row j of A(x) = k(x_j, x) u_jᴴ.
+
+The prediction at x is the u of least variance. In a real system the coefficient of each f_a is real, so the real and
+the imaginary part of a solve are an equation each, and G is real.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
+
+from pmor_dist.arrays import Array
+from pmor_dist.surrogate.equation.prior import Prior, frequency_functions
+from pmor_dist.surrogate.equation.solves import ReducedSolves
+
+_INVERSE_ITERATIONS = 2
+"""Holding the input fixed flattens a sharp peak, and holding the norm of u does not. Two steps go from one to the
+other.
+"""
+
+_RIDGE_STEP = 3
+"""Where round-off leaves G indefinite, the ridge grows by this factor until it does not."""
+
+_ENTRIES_AT_ONCE = 2**21
+"""Bounds the memory for the matrices M of many frequencies, to 32 MB."""
+
+
+def adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """At each of t points: the `columns` (t, r, inputs) whose input is I, and how uncertain they are.
+
+    Column k has a covariance proportional to `covariance` (t, r, r) times `variances[:, k]`.
+    """
+
+    columns: Array
+    covariance: Array
+    variances: Array
+
+    @staticmethod
+    def of(matrices: Array, to_input: Array, iterations: int = _INVERSE_ITERATIONS) -> "Prediction":
+        """From the matrices M (t, r, r). With E = `to_input` and N = (E M⁻¹ Eᴴ)⁻¹, u = M⁻¹ Eᴴ N has the least variance,
+        which is N, and the covariance is M⁻¹ − u N⁻¹ uᴴ.
+        """
+        inverse = _inverse(matrices)
+        columns = inverse @ adjoint(to_input)
+        least = _inverse(to_input @ columns)
+        covariance = inverse - columns @ least @ adjoint(columns)
+        return Prediction(_iterated(inverse, to_input, iterations), covariance, np.abs(np.einsum("tkk->tk", least)))
+
+    def spread(self, to_output: Array) -> Array:
+        """The standard deviation (t, outputs, inputs) of each entry of the output, up to a common factor."""
+        rows = np.abs(((to_output @ self.covariance) * to_output.conj()).sum(axis=2))
+        return np.asarray(np.sqrt(rows[:, :, None] * self.variances[:, None]))
+
+
+def _inverse(matrices: Array) -> Array:
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(matrices)
+
+
+def _iterated(inverse: Array, to_input: Array, iterations: int) -> Array:
+    columns = inverse @ adjoint(to_input)
+    for _ in range(iterations):
+        columns = inverse @ (np.linalg.qr(columns)[0] if columns.shape[2] > 1 else columns / np.abs(columns).max())
+    return np.asarray(columns @ _inverse(to_input @ columns))
+
+
+class Posterior:
+    """The equation, given these solves. `factor` is the Cholesky factor of G, each solve scaled by `scales` to size 1."""
+
+    def __init__(self, solves: ReducedSolves, prior: Prior) -> None:
+        self.solves, self.prior = solves, prior
+        equations = np.array([solves.equations(function) for function in prior.used])
+        self.kernels = prior.kernels(solves.box, solves.cube, solves.cube)
+        variances = np.einsum("ann,an->n", self.kernels, (np.abs(equations) ** 2).sum(axis=3).mean(axis=2))
+        self.scales = 1 / np.sqrt(np.maximum(variances, 1e-200))
+        self.equations = equations * self.scales[:, None, None]
+        _, n, each, rank = equations.shape
+        gram = np.zeros((n * each, n * each), equations.dtype)
+        for kernel, own in zip(self.kernels, self.equations, strict=True):
+            rows = own.reshape(-1, rank)
+            term = rows @ adjoint(rows)
+            term.reshape(n, each, -1)[...] *= np.repeat(kernel, each, axis=1)[:, None]
+            gram += term
+        self.factor, self.ridge = _factorised(gram, prior.ridge)
+
+    def whitened(self, columns: Array) -> Array:
+        """factor⁻¹ · columns. A real factor is not made complex, which would cost four times as much."""
+        if np.isrealobj(self.factor) and np.iscomplexobj(columns):
+            return np.ascontiguousarray(self.whitened(np.ascontiguousarray(columns).view(float))).view(complex)
+        return np.asarray(solve_triangular(self.factor, columns, lower=True, check_finite=False))
+
+    def at(self, u: Array) -> "DesignEquation":
+        """The equation at the cube point u (d,), for any frequency."""
+        solves, (count, _, _, rank) = self.solves, self.equations.shape
+        kernels = self.prior.kernels(solves.box, np.vstack([solves.cube, u]), u[None])[..., 0]
+        cross = (self.equations * kernels[:, :-1, None, None]).transpose(1, 2, 0, 3)
+        explained = self.whitened(cross.reshape(-1, count * rank))
+        blocks = np.diag(np.repeat(kernels[:, -1] * (1 + self.ridge), rank)) - adjoint(explained) @ explained
+        blocks = blocks.reshape(count, rank, count, rank).swapaxes(1, 2).reshape(count**2, rank**2)
+        return DesignEquation(solves, self.prior.used, blocks)
+
+
+def _factorised(gram: Array, ridge: float) -> tuple[Array, float]:
+    diagonal = gram.diagonal().copy()
+    while True:
+        np.fill_diagonal(gram, diagonal + ridge)
+        try:
+            return cholesky(gram, lower=True, check_finite=False), ridge
+        except LinAlgError:
+            if ridge > 1:
+                raise
+            ridge *= _RIDGE_STEP
+
+
+@dataclass(frozen=True)
+class DesignEquation:
+    """M(s) = Σ_ab conj f_a(s) f_b(s) H_ab at one design. `blocks` has the entries of each H_ab as a row."""
+
+    solves: ReducedSolves
+    used: Array
+    blocks: Array
+
+    def columns(self, s: Array) -> Array:
+        """The predicted u (len(s), r, inputs), whose input is I."""
+        to_input = self.solves.to_input
+        return np.concatenate([_iterated(_inverse(x), to_input, _INVERSE_ITERATIONS) for x in self._matrices(s)])
+
+    def outputs(self, s: Array) -> Array:
+        return self.solves.to_output @ self.columns(s)
+
+    def outputs_and_spread(self, s: Array, to_output: Array | None = None) -> tuple[Array, Array]:
+        """The outputs (len(s), outputs, inputs) and their `Prediction.spread`."""
+        to_output = self.solves.to_output if to_output is None else to_output
+        predictions = (Prediction.of(matrices, self.solves.to_input) for matrices in self._matrices(s))
+        pairs = [(to_output @ one.columns, one.spread(to_output)) for one in predictions]
+        outputs, spread = map(np.concatenate, zip(*pairs, strict=True))
+        return outputs, spread
+
+    def _matrices(self, s: Array) -> Iterator[Array]:
+        rank = self.solves.rank
+        for piece in np.array_split(s, 1 + len(s) * rank**2 // _ENTRIES_AT_ONCE):
+            f = frequency_functions(self.solves.band, piece)[self.used]
+            products = (f.conj()[:, None] * f).reshape(len(f) ** 2, len(piece)).T
+            yield (products @ self.blocks).reshape(-1, rank, rank)
