@@ -30,7 +30,7 @@ _RIGHT_HAND_SIDES = "rhs"
 
 
 @dataclass(frozen=True)
-class _Block:
+class _FortranBlock:
     """Lines of numbers in a Fortran format, such as (1P,4D20.12)."""
 
     name: str
@@ -94,7 +94,7 @@ class HarwellBoeingFile:
         lines = (line for line in text[header.end() :].split("\n") if line.strip())
         self._sides = next(lines, "").upper().split() if counts[3] else []
         names = ("column pointers", "row indices", "values", "right-hand sides")
-        self._blocks = [_Block(name, list(islice(lines, counts[k])), layouts[k]) for k, name in enumerate(names)]
+        self._blocks = [_FortranBlock(name, list(islice(lines, counts[k])), layouts[k]) for k, name in enumerate(names)]
         if self._blocks[2].lines and _is_cut(self._blocks[2].lines) and not (text.endswith("\n") or counts[3]):
             raise InputError("ends in the middle of a number; it may have been cut short")
 
@@ -124,7 +124,7 @@ class HarwellBoeingFile:
         # Starting guesses and solutions may follow.
         return self._values(self._blocks[3], rows * columns, more=len(self._sides[0]) > 1).reshape(columns, rows).T
 
-    def _values(self, block: _Block, count: int, *, more: bool = False) -> Array:
+    def _values(self, block: _FortranBlock, count: int, *, more: bool = False) -> Array:
         if self._field == "C":
             return block.numbers(2 * count, more=more).view(complex)
         return block.numbers(count, more=more)

@@ -16,6 +16,9 @@ from pmor_dist.models.matrices.entries import completed, places
 from pmor_dist.text.names import shortened
 from pmor_dist.text.numbers import Notation, readings
 
+_FAILED_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+"""As a spreadsheet shows a formula that failed: neither a comment nor a heading."""
+
 _COMMENTS = ("#", "%", "**", "!", "sep=")
 _DENSE, _COORDINATE, _SYMMETRIC = "dense", "coordinate", "symmetric"
 _STARTS_WITH_NUMBER = re.compile(r"""[\s,;"'(+−-]*[0-9.]""")
@@ -36,6 +39,9 @@ class Grid:
     @staticmethod
     def of(text: str) -> "Grid":
         """Comments, empty rows and leading rows of mostly words are passed over, as are the labels of a DataFrame."""
+        if failed := _FAILED_CELL.search(text):
+            line = text.count("\n", 0, failed.start()) + 1
+            raise InputError(f"line {line}: {failed[0]!r} is not a number")
         stripped = ((number, line.strip(" ")) for number, line in enumerate(text.split("\n"), 1))
         lines = {number: line for number, line in stripped if line.strip(",; \t") and not line.startswith(_COMMENTS)}
         last_lines = list(lines.values())[-_LINES_SEEN:]
@@ -123,7 +129,8 @@ def _complex(cell: str) -> complex | None:
     """As Python and MATLAB write it: (1+2j) or 1+2i."""
     text = re.sub(r"i(?=\)?$)", "j", cell.replace(" ", "").replace("+-", "-"))
     with suppress(ValueError):
-        return None if text in ("j", "J") else complex(text)
+        # An accountant's (1.5) is negative.
+        return None if text in ("j", "J") or ("(" in text and "j" not in text) else complex(text)
     return None
 
 

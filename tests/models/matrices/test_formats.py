@@ -127,6 +127,8 @@ REFUSED = [
     (pd.DataFrame(A).to_csv(index=False), "a", "header=False"),
     ("1,2\n3\n", "a", "line 2 has 1 number"),
     ("1,,2\n3,4,5\n", "a", "line 1.*zeros out"),
+    ("#DIV/0!,2\n3,4\n", "a", "line 1.*DIV"),
+    ("1,(2.5)\n3,4\n", "a", "2.5.*not a number"),
     ("1;2.345\n3;4\n", "a", "decimals or thousands"),
     ("       2       2       6       2KAA     1P,3E23.16\n", "k", "Nastran.*OP4.*pyNastran"),
     (np.int32([24, 2, 2, 6, 2, 0, 0, 24]).tobytes(), "k", "Nastran.*OP4"),
