@@ -20,10 +20,15 @@ HOW_TO_INSTALL = 'Install it (Debian: libmumps-dev) and then, from the pmor_dist
 SMALLEST_SIZE = 5000
 SMALLEST_FRONT = 500
 
+_DENSE_SHARE = 1 / 8
+"""PORD ends the process if all unknowns are coupled. MUMPS mirrors the pattern and may pair the unknowns first, so a
+quarter of the entries can suffice for that. Well before, there is no fill left for it to save.
+"""
+
 _DONE, _START, _START_SYMMETRIC = 100, 101, 102
 # Jobs, controls and error codes, as numbered in the MUMPS users' guide.
 _ANALYSE, _FACTORISE, _SOLVE = 1, 2, 3
-_ORDERING, _PORD, _EXTRA_MEMORY, _THRESHOLD = 7, 4, 14, 1
+_ORDERING, _AMD, _PORD, _EXTRA_MEMORY, _THRESHOLD = 7, 0, 4, 14, 1
 _SINGULAR = {-6, -10}
 _WORKSPACE_TOO_SMALL = {-8, -9, -11, -14, -15, -17, -20}
 _OUT_OF_MEMORY = {-5, -7, -13}
@@ -95,7 +100,8 @@ class Mumps(Direct):
         self.context.set_shape(family.size)
         self.context.set_centralized_assembled(family.rows[self.kept] + 1, family.columns[self.kept] + 1, self.values)
         # The automatic choice may fall on SCOTCH, whose threads order the unknowns differently each time.
-        self.context.set_icntl(_ORDERING, _PORD)
+        is_dense = len(family.rows) >= _DENSE_SHARE * family.size**2
+        self.context.set_icntl(_ORDERING, _AMD if is_dense else _PORD)
         self.analysis = instance.order(_ANALYSE)
 
     def factorise(self, values: Array) -> Inverse:

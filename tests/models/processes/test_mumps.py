@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from pmor_dist.errors import InputError
 from pmor_dist.models.linear import mumps
 from pmor_dist.models.protocol import SingularError
-from tests.support.solving import matrices_model
+from tests.support.solving import matrices_model, solved
 
 
 @pytest.fixture(autouse=True)
@@ -57,6 +57,14 @@ def test_it_is_chosen_for_large_fronts_and_never_runs_in_the_worker(n, chosen):
     np.testing.assert_array_equal(again.sketch, first.sketch)
     assert first.output.item() == pytest.approx(mode @ mode / (2 - 2 * np.cos(np.pi / n) + 0.1j), rel=1e-10)
     assert "mumps" not in sys.modules
+
+
+@pytest.mark.mumps
+@pytest.mark.parametrize("shaped", [np.array, np.tril, lambda a: a + a.T], ids=["full", "triangular", "symmetric"])
+def test_two_ranks_factorise_a_dense_operator(shaped):
+    stiffness, load = shaped(np.random.default_rng(0).normal(size=(30, 30))), np.ones(30)
+    output = solved(matrices_model("K + s*I", K=stiffness, B=load, ranks=2), 3j).output
+    assert output.item() == pytest.approx(load @ np.linalg.solve(stiffness + 3j * np.eye(30), load), rel=1e-9)
 
 
 def test_ranks_without_mumps_say_how_to_get_it(monkeypatch):
