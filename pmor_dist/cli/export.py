@@ -6,6 +6,7 @@ import click
 
 from pmor_dist.cli.options import param_option, run_argument
 from pmor_dist.errors import InputError
+from pmor_dist.phrases import counted
 
 
 @click.command("export")
@@ -16,12 +17,12 @@ from pmor_dist.errors import InputError
     required=True,
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help=".zip: the whole surrogate. .mat or .npz: a state-space model. .cir: a SPICE subcircuit.",
+    help=".zip: the whole surrogate. .mat or .npz: a state-space model. .cir: a SPICE subcircuit. .zarr: the solves.",
 )
 @param_option
 @click.option("--passive", is_flag=True, help="Make a network passive at all frequencies, with the least change.")
 def command(run: Path, output: Path, assignments: tuple[str, ...], passive: bool) -> None:
-    """Save a surrogate as one file, or one point of it as a model for other tools.
+    """Save a surrogate as one file, one point of it as a model, or the solves.
 
     RUN is a run's folder or an exported .zip.
     """
@@ -33,10 +34,18 @@ def command(run: Path, output: Path, assignments: tuple[str, ...], passive: bool
     from pmor_dist.store import load, write_archive
 
     ending = output.suffix.lower()
-    if ending not in (".zip", ".mat", ".npz", ".cir"):
-        raise InputError(f"-o {output}: the file must end in .zip, .mat, .npz or .cir. For CSV or Touchstone use eval")
-    if ending == ".zip" and (assignments or passive):
-        raise InputError("a .zip holds the whole surrogate as it is: --param and --passive go with .mat, .npz and .cir")
+    if ending not in (".zip", ".mat", ".npz", ".cir", ".zarr"):
+        raise InputError(
+            f"-o {output}: the file must end in .zip, .mat, .npz, .cir or .zarr. For CSV or Touchstone use eval"
+        )
+    if ending in (".zip", ".zarr") and (assignments or passive):
+        whole = "the whole surrogate as it is" if ending == ".zip" else "all solves as they are"
+        raise InputError(f"a {ending} holds {whole}: --param and --passive go with .mat, .npz and .cir")
+    if ending == ".zarr":
+        from pmor_dist.export.dataset import write_solves
+
+        click.echo(f"Wrote {output}: {counted(write_solves(run, output), 'solve')}, for xarray.open_zarr")
+        return
     check_destination(output)
     surrogate = load(run)
     if ending == ".zip":

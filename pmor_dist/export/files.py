@@ -7,10 +7,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pmor_dist.errors import InputError, PmorError
+from pmor_dist.store.run import refuse_url
 
 
 def check_destination(path: Path) -> None:
     """Refuse a path that cannot become a file, before any work is spent on its contents."""
+    refuse_url(path)
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():

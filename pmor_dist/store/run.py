@@ -1,6 +1,7 @@
 """A run's folder: its format, and the identity of the model whose solves it holds."""
 
 import os
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,8 @@ VERSION = 1
 SURROGATES, TRAININGS, VALIDATION = "surrogates", "trainings", "validation"
 
 _NOT_A_SIGN_OF_OTHER_USE = {"logs", "lost+found"}
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.:-]+:[/\\]")
+"""A path keeps one of the two slashes. A single letter before the colon is a drive."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,15 @@ class ModelIdentity:
 
     parameters: tuple[str, ...]
     fingerprint: dict[str, str]
+
+
+def refuse_url(path: str | os.PathLike[str]) -> None:
+    """As a path it would name a local folder such as `s3:`."""
+    if scheme := _URL.match(os.fspath(path)):
+        raise InputError(
+            f"{scheme[0][:-1]}//… is a URL, but only files and folders on this machine or a mounted file system can "
+            "be used. Work in a folder, and copy it to or from there"
+        )
 
 
 def check_format(attributes: Json, path: Path) -> None:
@@ -39,6 +51,7 @@ def check_format(attributes: Json, path: Path) -> None:
 
 def run_attributes(run: Path) -> Json:
     """The attributes of an existing run. The group of solves holds a second copy, as they cannot be computed again."""
+    refuse_url(run)
     if not run.exists():
         raise InputError(f"{run} does not exist")
     if run.suffix == ".toml" and run.is_file():

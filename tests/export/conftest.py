@@ -2,6 +2,9 @@ import pytest
 from click.testing import CliRunner
 
 from pmor_dist.store import write_archive
+from tests.support.studies.fixtures import client, trained
+
+__all__ = ["client", "trained"]
 
 
 @pytest.fixture

@@ -99,6 +99,10 @@ class Journal:
         """The sound solves, in the order in which they were made."""
         return (self._snapshot(row) for _, row in (self._rows.sound() if self.columns else ()))
 
+    def timed_snapshots(self) -> Iterator[tuple[Snapshot, float]]:
+        """The same, each with the seconds that it took."""
+        return ((self._snapshot(row), float(row[2].real)) for _, row in (self._rows.sound() if self.columns else ()))
+
     def answer(self, asked: complex) -> Snapshot | None:
         """The stored solve for this s, if there is one."""
         self._scan()

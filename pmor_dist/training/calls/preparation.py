@@ -14,7 +14,7 @@ from pmor_dist.models.build import build_model
 from pmor_dist.models.protocol import Model
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.store.files.nodes import Json
-from pmor_dist.store.run import ModelIdentity, has_changed
+from pmor_dist.store.run import ModelIdentity, has_changed, refuse_url
 from pmor_dist.study import Study, load_study
 from pmor_dist.surrogate.claim import Claim
 from pmor_dist.surrogate.record import Traits
@@ -112,6 +112,7 @@ def check_cluster(study: Study, workers: object, client: object) -> None:
 
 def run_folder(study: Study, run: str | os.PathLike[str] | None) -> Path:
     if run is not None:
+        refuse_url(run)
         return Path(run).expanduser()
     if study.path is None:
         raise InputError('a study that is built in code needs a folder for its run, as in run="beam.run"')
