@@ -29,7 +29,7 @@ RELEASED = {
     "study": "model parameters frequency training classic cluster",
     "[parameters]": "range scale",
     "[frequency]": "band unit scale offset",
-    "[training]": "tolerance floor max_solves max_sweeps method keep_states",
+    "[training]": "tolerance floor max_solves max_sweeps method parallel keep_states",
     "[model]": "kind timeout retries ranks launcher version depends real network impedance columns",
     'kind = "matrices"': "file example matrices constants operator input output feedthrough norm",
     'kind = "python"': "target sweep",
