@@ -1,20 +1,21 @@
 """The surrogate that a given structure makes of the samples, and its held-out errors."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.methods.tracked.expansion import expand
+from pmor_dist.methods.tracked.held_out import RegionFit, sample_errors
 from pmor_dist.methods.tracked.poles.matched import Matched
 from pmor_dist.methods.tracked.poles.partition import TrackGroup, best_partition
 from pmor_dist.methods.tracked.poles.quotient import fit_quotient
 from pmor_dist.methods.tracked.remainder import FittedRemainder, interpolate
 from pmor_dist.numerics.interpolation.kernels import Kernel
-from pmor_dist.numerics.interpolation.kriging import CandidateKernels, Design, typical_error
+from pmor_dist.numerics.interpolation.kriging import CandidateKernels, Design
 from pmor_dist.numerics.rational.peaks import RESONANCE_WIDTH, distance_to_line, is_sharp
-from pmor_dist.numerics.rational.pole_residue import PoleResidue, sizes
+from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.modal_part import ModalPart, joined_resonances
 from pmor_dist.surrogate.terms import Resonances
 
@@ -45,12 +46,6 @@ _WORTH_INSTABILITY = 0.3
 _BLOCK_ERROR_SHARE = 0.4
 """From this share of the error on, refinement follows the blocks' kernel, since the remainder inherits their errors."""
 
-_CELLS = 64
-"""The resolution of the error over the band, from which checks and repeated sweeps take their frequencies."""
-
-_PANELS = 12
-"""A coarse quadrature will do for an error estimate, and it is refined at the poles anyway."""
-
 
 @dataclass(frozen=True)
 class Structure:
@@ -68,26 +63,12 @@ class Structure:
 
 
 @dataclass(frozen=True)
-class RegionFit:
-    """A part of a surrogate on its own cube, and its error at each sample (n,) when that is left out.
-
-    `spectrum` says how those errors spread over equal cells of the band, and `kernel` how the larger share of them
-    varies over the cube. `projection_error` is the usual error that remains at a sample which is not left out. `poles`
-    (n, k) are the resonances at the samples.
-    """
+class TrackedFit(RegionFit):
+    """A fit by tracked poles and a remainder, with the choices that a later fit can take over."""
 
     part: ModalPart
-    errors: Array
-    spectrum: Array
-    projection_error: float
-    kernel: Kernel
-    poles: Array
     structure: Structure
     remainder: FittedRemainder
-
-    @property
-    def score(self) -> float:
-        return typical_error(self.errors)
 
 
 @dataclass(frozen=True)
@@ -130,7 +111,7 @@ class TrainingData:
         return np.asarray((modes.poles.real > margin) & (modes.shares > context.tolerance))
 
 
-def fit_with_structure(data: TrainingData, structure: Structure, earlier: FittedRemainder | None = None) -> RegionFit:
+def fit_with_structure(data: TrainingData, structure: Structure, earlier: FittedRemainder | None = None) -> TrackedFit:
     """The fit with a given structure, which gains blocks for any tracks that have appeared since it was found.
 
     The resonances are fitted first. What they leave of each sample is expanded in one basis, and interpolated as the
@@ -169,7 +150,8 @@ def fit_with_structure(data: TrainingData, structure: Structure, earlier: Fitted
     smooth = interpolate(expansion, context.norms, design, earlier)
 
     held_out = zip(smooth.held_out, *resonances(predictions), strict=True)
-    errors, spectrum = _errors((_with_poles(smooth.remainder.expand(own), *peaks) for own, *peaks in held_out), data)
+    responses = (_with_poles(smooth.remainder.expand(own), *peaks) for own, *peaks in held_out)
+    errors, spectrum = sample_errors(responses, data.fits, context)
     blocks_dominate = np.linalg.norm([fitted.errors.mean() for fitted in blocks]) > _BLOCK_ERROR_SHARE * errors.mean()
     kernel = structure.kernels[0] if blocks_dominate else quotient_fit.kernel if quotient_fit else smooth.kernel
     listed = tuple(fitted.block for group in structure.listed if (fitted := group.fit(matched, candidates)) is not None)
@@ -183,21 +165,7 @@ def fit_with_structure(data: TrainingData, structure: Structure, earlier: Fitted
         within_remainder=listed,
     )
     poles = part.all_resonances(design.points)[0] if listed else poles
-    return RegionFit(part, errors, spectrum, expansion.projection_error, kernel, poles, structure, smooth)
-
-
-def _errors(predictions: Iterable[PoleResidue], data: TrainingData) -> tuple[Array, Array]:
-    """‖prediction − fit‖ / ‖fit‖ along the band at each sample, and how these errors spread over the band's cells."""
-    context = data.matched.context
-    errors, spectrum = [], np.zeros(_CELLS)
-    for prediction, fit, norm in zip(predictions, data.fits, context.norms, strict=True):
-        positions, weights = context.band.quadrature(np.r_[prediction.poles, fit.poles], panels=_PANELS)
-        s = context.band.line(positions)
-        squares = np.nan_to_num(weights * (sizes(prediction(s) - fit(s)) / norm) ** 2, nan=1)
-        errors.append(np.sqrt(squares.sum()))
-        # Each sample counts by its error rather than its square, or the worst one would be all that is seen.
-        spectrum += np.bincount((positions * _CELLS).astype(int), squares, _CELLS) / (errors[-1] or 1)
-    return np.array(errors), spectrum
+    return TrackedFit(part, errors, spectrum, expansion.projection_error, kernel, poles, structure, smooth)
 
 
 def _with_poles(function: PoleResidue, poles: Array, residues: Array) -> PoleResidue:

@@ -8,9 +8,10 @@ from pmor_dist.arrays import Point
 from pmor_dist.methods.check import MARGIN
 from pmor_dist.methods.misfit import bounded, usual_misfit
 from pmor_dist.methods.protocol import Result, Verdict
+from pmor_dist.methods.tracked.held_out import QUANTILE
 from pmor_dist.methods.tracked.learner import Learner
 from pmor_dist.methods.tracked.refinement import Acquisition, error_beyond_the_samples
-from pmor_dist.methods.tracked.variance import QUANTILE, scattered_nodes
+from pmor_dist.methods.tracked.variance import scattered_nodes
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
 from pmor_dist.numerics.rational.sample import Readings

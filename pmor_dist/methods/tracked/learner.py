@@ -7,7 +7,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array, Point
 from pmor_dist.methods.protocol import offset_notes
-from pmor_dist.methods.tracked.fit import RegionFit
+from pmor_dist.methods.tracked.held_out import RegionFit
 from pmor_dist.methods.tracked.poles.matched import FitContext
 from pmor_dist.methods.tracked.poles.modes import Modes, modes_of
 from pmor_dist.methods.tracked.region import Region
@@ -41,10 +41,10 @@ _COUNTERPART_DISTANCE = 0.5
 
 
 class Learner:
-    """`add` samples, then `update` the `fits`, one for each of the `regions`."""
+    """`add` samples, then `update` the `fits`, one for each of the `regions`. `floor` is the `Goal`'s."""
 
-    def __init__(self, band: Band, box: Box, traits: Traits, tolerance: float) -> None:
-        self.band, self.box, self._traits, self._tolerance = band, box, traits, tolerance
+    def __init__(self, band: Band, box: Box, traits: Traits, tolerance: float, floor: float | None = None) -> None:
+        self.band, self.box, self._traits, self._tolerance, self._floor = band, box, traits, tolerance, floor
         self.points: list[Point] = []
         self.samples: list[Sample] = []
         self.cube = np.zeros((0, box.dimension))
@@ -118,7 +118,9 @@ class Learner:
             self._modes.append(modes_of(sample, self._norms[-1], self.band, self._traits.real, tolerance))
         norms = np.array(self._norms)
         norms[norms == 0] = norms.max() or 1
-        context = FitContext(self.band, self.cube, norms, tolerance, self._traits.real)
+        context = FitContext(
+            self.band, self.cube, norms, tolerance, self._traits.real, self._floor, self._compression.vectors
+        )
         origins = np.array([parameter.origin for parameter in self.box.parameters])
         self.regions = [piece for region in self.regions for piece in region.pieces(self.cube)]
         self.fits = [

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pmor_dist.arrays import Array
+from pmor_dist.methods.tracked.held_out import QUANTILE
 from pmor_dist.methods.tracked.learner import Learner
 from pmor_dist.methods.tracked.variance import (
     INTEGRATION_POINTS,
     INTEGRATION_SEED,
-    QUANTILE,
     RegionVariance,
     distinct_nodes,
 )

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pmor_dist.arrays import Array
-from pmor_dist.methods.tracked.fit import RegionFit, TrainingData, fit_with_structure
+from pmor_dist.methods.tracked.fit import TrackedFit, TrainingData, fit_with_structure
+from pmor_dist.methods.tracked.global_quotient.search import QuotientSearch
+from pmor_dist.methods.tracked.held_out import RegionFit
 from pmor_dist.methods.tracked.poles.matched import FitContext, Matched
 from pmor_dist.methods.tracked.poles.modes import Modes
 from pmor_dist.methods.tracked.poles.tracks import Tracker
@@ -51,6 +53,8 @@ class Region:
     high: Array
     fit: RegionFit | None = None
     members: Array = field(default_factory=lambda: np.zeros(0, int))
+    _tracked: TrackedFit | None = None
+    _quotients: QuotientSearch = field(default_factory=QuotientSearch)
     _tracker: Tracker | None = None
     _next_search: float = 0
 
@@ -95,33 +99,48 @@ class Region:
     ) -> RegionFit:
         """Take in the new ones among all samples. `origins` (d,) are the parameters' own.
 
+        Without a state, tracking has to guess which pole is which, and a global quotient competes with it.
+        """
+        members = np.flatnonzero(self.near(context.points)).tolist()
+        if self.fit is not None and len(members) == len(self.members):
+            return self.fit
+        local = replace(context, points=self.to_local(context.points[members]), norms=context.norms[members])
+        own_fits, own_modes = [fits[k] for k in members], [modes[k] for k in members]
+        fit: RegionFit = self._track(local, origins, own_fits, own_modes)
+        if not any(own.has_state for own in own_modes):
+            fit = self._quotients.better_than(fit, own_fits, local) or fit
+        self.fit = replace(fit, part=replace(fit.part, low=self.low, high=self.high))
+        self.members = np.array(members)
+        return self.fit
+
+    def _track(
+        self, context: FitContext, origins: Array, fits: Sequence[PoleResidue], modes: Sequence[Modes]
+    ) -> TrackedFit:
+        """The tracked fit to the region's own samples, of which the first are its `members` so far.
+
         The matching and the structure are only extended, until the samples have grown by half or the fit gets worse.
 
         A search then matches all samples anew and finds their best structure, in linear and in logarithmic coordinates
         while they are few. It replaces the extended fit unless its error is larger.
         """
-        members = np.flatnonzero(self.near(context.points)).tolist()
-        if self.fit is not None and len(members) == len(self.members):
-            return self.fit
-        points, n = self.to_local(context.points[members]), len(members)
-        own_fits, own_modes = [fits[k] for k in members], [modes[k] for k in members]
+        points, n = context.points, len(fits)
 
-        def fitted(tracker: Tracker, bends: Array | None, like: RegionFit | None = None) -> RegionFit:
-            own = replace(context, points=log_warped(points, bends), norms=context.norms[members])
-            data = TrainingData(own_fits, Matched.of(own, own_modes, tracker.labels), Design(own.points))
+        def fitted(tracker: Tracker, bends: Array | None, like: TrackedFit | None = None) -> TrackedFit:
+            own = replace(context, points=log_warped(points, bends))
+            data = TrainingData(fits, Matched.of(own, modes, tracker.labels), Design(own.points))
             fit = best_fit(data) if like is None else fit_with_structure(data, like.structure, like.remainder)
-            return replace(fit, part=replace(fit.part, low=self.low, high=self.high, bends=bends))
+            return replace(fit, part=replace(fit.part, bends=bends))
 
-        earlier, fit = self.fit, None
+        earlier, fit = self._tracked, None
         if earlier is not None and self._tracker is not None:
-            self._tracker.extend(points[len(self.members) :], own_modes[len(self.members) :])
+            self._tracker.extend(points[len(self.members) :], modes[len(self.members) :])
             fit = fitted(self._tracker, earlier.part.bends, earlier)
         due = n >= self._next_search or (
             earlier is not None and fit is not None and fit.score > _WORSENING * earlier.score
         )
         if fit is None or due or n <= _ALWAYS_SEARCHED:
             tracker = Tracker(context.band, points.shape[1])
-            tracker.extend(points, own_modes)
+            tracker.extend(points, modes)
             tracker.revise()
             warps = [None if earlier is None else earlier.part.bends]
             bends = np.asarray(-1 / self.to_local(origins))
@@ -133,5 +152,5 @@ class Region:
                 self._next_search = n * _GROWTH_BETWEEN_SEARCHES ** (2 if little_gain else 1)
             if fit is None or searched.score <= fit.score:
                 fit, self._tracker = searched, tracker
-        self.fit, self.members = fit, np.array(members)
+        self._tracked = fit
         return fit

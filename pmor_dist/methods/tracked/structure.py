@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pmor_dist.arrays import Array
-from pmor_dist.methods.tracked.fit import RegionFit, Structure, TrainingData, fit_with_structure
+from pmor_dist.methods.tracked.fit import Structure, TrackedFit, TrainingData, fit_with_structure
 from pmor_dist.methods.tracked.poles.matched import Matched
 from pmor_dist.methods.tracked.poles.partition import TrackGroup, best_partition
 from pmor_dist.methods.tracked.poles.quotient import reduced_fits
@@ -55,7 +55,7 @@ _PRESENCE_POWER = 4
 """Among tracks with gaps, it lets the most complete ones decide."""
 
 
-def best_fit(data: TrainingData) -> RegionFit:
+def best_fit(data: TrainingData) -> TrackedFit:
     """The fit with the least typical leave-one-out error: one quotient if the system is small, or tracked poles."""
     context = data.matched.context
     if not reduced_fits(data.fits, context):
@@ -67,7 +67,7 @@ def best_fit(data: TrainingData) -> RegionFit:
     return alternative if alternative.score < _FEWER_POLES_MUST_GAIN * quotient_fit.score else quotient_fit
 
 
-def _best_with_tracks(data: TrainingData) -> RegionFit:
+def _best_with_tracks(data: TrainingData) -> TrackedFit:
     """Track all resonances, then try the narrower `_WIDTHS`, which leave more of them to the remainder."""
     if len(data.fits) == 1:  # nothing is interpolated, so no peak is too wide
         return fit_with_structure(data, _structure(data, data.sharp_tracks(1), 1))

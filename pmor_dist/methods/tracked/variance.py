@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pmor_dist.arrays import Array
-from pmor_dist.methods.tracked.fit import RegionFit
+from pmor_dist.methods.tracked.held_out import QUANTILE, RegionFit
 from pmor_dist.methods.tracked.region import Region
 from pmor_dist.numerics.interpolation.kernels import Kernel
 from pmor_dist.numerics.interpolation.kriging import Design, Kriging
@@ -15,10 +15,6 @@ from pmor_dist.numerics.interpolation.sparse_grid import Node, forward_points
 
 _FACE_STRETCH = 0.49
 """Just under half a step, so that a node on a face is as likely as any other, and none lies outside."""
-
-
-QUANTILE = 0.9
-"""The error claim is for nine points in ten."""
 
 INTEGRATION_POINTS = 256
 """Enough for a 90th percentile, while the covariance matrix stays small."""

@@ -30,17 +30,21 @@ def real_rows(values: Array, roots: Array) -> Array:
     return np.vstack([weighted.real, weighted.imag])
 
 
-def real_zeros(poles: Array, coefficients: Array) -> Array:
-    """All zeros of σ(s) = 1 + real_fractions(s, poles) · c, for real coefficients c.
+def real_realisation(poles: Array) -> tuple[Array, Array]:
+    """The real A and b for which (s − A)⁻¹b are the `real_fractions`.
 
-    They are the eigenvalues of A − b cᵀ, where σ(s) = 1 + cᵀ(s − A)⁻¹b. A real pole has A = λ and b = 1, and a pair
-    α ± iβ has A = [[α, β], [−β, α]] and b = (2, 0).
+    A real pole has A = λ and b = 1, and a pair α ± iβ has A = [[α, β], [−β, α]] and b = (2, 0).
     """
     paired = np.flatnonzero(poles.imag)
     second = len(poles) + np.arange(len(paired))
     a = np.diag(np.r_[poles.real, poles.real[paired]])
     a[paired, second], a[second, paired] = poles.imag[paired], -poles.imag[paired]
-    b = np.r_[1 + (poles.imag != 0), np.zeros(len(paired))]
+    return a, np.r_[1 + (poles.imag != 0), np.zeros(len(paired))]
+
+
+def real_zeros(poles: Array, coefficients: Array) -> Array:
+    """All zeros of σ(s) = 1 + real_fractions(s, poles) · c, for real c: the eigenvalues of A − b cᵀ."""
+    a, b = real_realisation(poles)
     return np.linalg.eigvals(a - np.outer(b, coefficients)).astype(complex)
 
 

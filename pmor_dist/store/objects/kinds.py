@@ -20,6 +20,7 @@ from pmor_dist.surrogate.equation.prior import Prior
 from pmor_dist.surrogate.equation.solves import ReducedSolves
 from pmor_dist.surrogate.modal_part import ModalPart
 from pmor_dist.surrogate.model import Surrogate
+from pmor_dist.surrogate.quotient_part import QuotientPart
 from pmor_dist.surrogate.record import Record, Traits
 from pmor_dist.surrogate.terms import Block, Chart, Quotient, Remainder, Tracks
 
@@ -42,6 +43,7 @@ KINDS: dict[str, type] = {
     "polynomials": Polynomials,
     "radial": Radial,
     "quotient": Quotient,
+    "quotient_part": QuotientPart,
     "readings": Readings,
     "record": Record,
     "reduced_solves": ReducedSolves,

@@ -12,13 +12,18 @@ from pmor_dist.numerics.band import Band
 
 @dataclass(frozen=True)
 class FitContext:
-    """What all fits in a region share: the band, the samples' points (n, d) and norms (n,), and the tolerance."""
+    """What all fits in a region share: the band, the samples' points (n, d) and norms (n,), and the tolerance.
+
+    `floor` is the `Goal`'s. `output_basis` lifts the samples' fits to outputs, if they are compressed.
+    """
 
     band: Band
     points: Array
     norms: Array
     tolerance: float
     real: bool
+    floor: float | None = None
+    output_basis: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,84 @@
+"""How fits between samples are judged: by their errors at samples that they have not seen."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmor_dist.arrays import Array
+from pmor_dist.methods.tracked.poles.matched import FitContext
+from pmor_dist.numerics.interpolation.kernels import Kernel
+from pmor_dist.numerics.interpolation.kriging import typical_error
+from pmor_dist.numerics.rational.pole_residue import PoleResidue, sizes
+from pmor_dist.surrogate.modal_part import ModalPart
+from pmor_dist.surrogate.quotient_part import QuotientPart
+
+QUANTILE = 0.9
+"""The error claim is for nine points in ten."""
+
+_CELLS = 64
+"""The resolution of the error over the band, from which checks and repeated sweeps take their frequencies."""
+
+_PANELS = 12
+"""A coarse quadrature will do for an error estimate, and it is refined at the poles anyway."""
+
+_PANELS_WITH_FLOOR = 128
+"""The largest relative error lies in a notch, to which no pole draws the quadrature."""
+
+
+@dataclass(frozen=True)
+class RegionFit:
+    """A part of a surrogate on its own cube, and its error at each sample (n,) when that is left out.
+
+    `spectrum` says how those errors spread over equal cells of the band, and `kernel` how the larger share of them
+    varies over the cube. `projection_error` is the usual error that remains at a sample which is not left out. `poles`
+    (n, k) are the resonances at the samples, padded with NaN.
+    """
+
+    part: ModalPart | QuotientPart
+    errors: Array
+    spectrum: Array
+    projection_error: float
+    kernel: Kernel
+    poles: Array
+
+    @property
+    def score(self) -> float:
+        return typical_error(self.errors)
+
+
+def error_nodes(context: FitContext, poles: Array) -> tuple[Array, Array]:
+    """The positions and weights of a quadrature on which the error of functions with these poles shows."""
+    return context.band.quadrature(poles, panels=_PANELS if context.floor is None else _PANELS_WITH_FLOOR)
+
+
+def levels(values: Array, floor: float) -> Array:
+    """max(|Y|, floor · max |Y|), entrywise."""
+    return np.maximum(np.abs(values), floor * np.abs(values).max() or 1)
+
+
+def sample_errors(
+    predictions: Iterable[PoleResidue], fits: Sequence[PoleResidue], context: FitContext
+) -> tuple[Array, Array]:
+    """The error of the prediction Ŷ of each sample's fit Y, and how these errors spread over the band's cells.
+
+    It is ‖Ŷ − Y‖ / ‖Y‖ or, with a floor, max |Ŷ − Y| / max(|Y|, floor · max |Y|) over the band and the entries.
+    """
+    errors, spectrum = [], np.zeros(_CELLS)
+    for prediction, fit, norm in zip(predictions, fits, context.norms, strict=True):
+        positions, weights = error_nodes(context, np.r_[prediction.poles, fit.poles])
+        s = context.band.line(positions)
+        exact = fit(s)
+        difference = prediction(s) - exact
+        if context.floor is None:
+            squares = np.nan_to_num(weights * (sizes(difference) / norm) ** 2, nan=1)
+            errors.append(np.sqrt(squares.sum()))
+        else:
+            if context.output_basis is not None:
+                exact, difference = context.output_basis @ exact, context.output_basis @ difference
+            ratios = np.nan_to_num((np.abs(difference) / levels(exact, context.floor)).max(axis=(1, 2)), nan=1)
+            errors.append(ratios.max())
+            squares = weights * ratios**2
+        # Each sample counts by its error rather than its square, or the worst one would be all that is seen.
+        spectrum += np.bincount((positions * _CELLS).astype(int), squares, _CELLS) / (errors[-1] or 1)
+    return np.array(errors), spectrum
