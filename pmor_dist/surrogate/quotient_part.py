@@ -100,7 +100,7 @@ class QuotientPart:
         responses = []
         for poles, residues, smooth in zip(*self._terms(coefficients), strict=True):
             whole = PoleResidue(np.r_[poles, self._smooth[1]], np.concatenate([residues, smooth[:-1]]), smooth[-1:])
-            responses.append(whole.keeping(whole.residues.any(axis=(1, 2))))
+            responses.append(whole.keeping(np.asarray(whole.residues.any(axis=(1, 2)))))
         return responses
 
     def compact(self, u: Array) -> PoleResidue:

@@ -9,6 +9,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.methods.tracked.poles.matched import FitContext
 from pmor_dist.numerics.interpolation.kernels import Kernel
 from pmor_dist.numerics.interpolation.kriging import typical_error
+from pmor_dist.numerics.measure import entrywise_errors, resolving_positions
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, sizes
 from pmor_dist.surrogate.modal_part import ModalPart
 from pmor_dist.surrogate.quotient_part import QuotientPart
@@ -21,9 +22,6 @@ _CELLS = 64
 
 _PANELS = 12
 """A coarse quadrature will do for an error estimate, and it is refined at the poles anyway."""
-
-_PANELS_WITH_FLOOR = 128
-"""The largest relative error lies in a notch, to which no pole draws the quadrature."""
 
 
 @dataclass(frozen=True)
@@ -47,16 +45,6 @@ class RegionFit:
         return typical_error(self.errors)
 
 
-def error_nodes(context: FitContext, poles: Array) -> tuple[Array, Array]:
-    """The positions and weights of a quadrature on which the error of functions with these poles shows."""
-    return context.band.quadrature(poles, panels=_PANELS if context.floor is None else _PANELS_WITH_FLOOR)
-
-
-def levels(values: Array, floor: float) -> Array:
-    """max(|Y|, floor · max |Y|), entrywise."""
-    return np.maximum(np.abs(values), floor * np.abs(values).max() or 1)
-
-
 def sample_errors(
     predictions: Iterable[PoleResidue], fits: Sequence[PoleResidue], context: FitContext
 ) -> tuple[Array, Array]:
@@ -66,19 +54,26 @@ def sample_errors(
     """
     errors, spectrum = [], np.zeros(_CELLS)
     for prediction, fit, norm in zip(predictions, fits, context.norms, strict=True):
-        positions, weights = error_nodes(context, np.r_[prediction.poles, fit.poles])
-        s = context.band.line(positions)
-        exact = fit(s)
-        difference = prediction(s) - exact
         if context.floor is None:
-            squares = np.nan_to_num(weights * (sizes(difference) / norm) ** 2, nan=1)
+            positions, weights = context.band.quadrature(np.r_[prediction.poles, fit.poles], panels=_PANELS)
+            s = context.band.line(positions)
+            squares = np.nan_to_num(weights * (sizes(prediction(s) - fit(s)) / norm) ** 2, nan=1)
             errors.append(np.sqrt(squares.sum()))
+            cells = np.bincount((positions * _CELLS).astype(int), squares, _CELLS)
         else:
-            if context.output_basis is not None:
-                exact, difference = context.output_basis @ exact, context.output_basis @ difference
-            ratios = np.nan_to_num((np.abs(difference) / levels(exact, context.floor)).max(axis=(1, 2)), nan=1)
-            errors.append(ratios.max())
-            squares = weights * ratios**2
+            cells = _largest_errors(prediction, fit, context, context.floor) ** 2
+            errors.append(np.sqrt(cells.max()))
         # Each sample counts by its error rather than its square, or the worst one would be all that is seen.
-        spectrum += np.bincount((positions * _CELLS).astype(int), squares, _CELLS) / (errors[-1] or 1)
+        spectrum += cells / (errors[-1] or 1)
     return np.array(errors), spectrum
+
+
+def _largest_errors(prediction: PoleResidue, fit: PoleResidue, context: FitContext, floor: float) -> Array:
+    """The largest entrywise error in each cell."""
+    if (basis := context.output_basis) is not None:
+        prediction, fit = (x.mapped(lambda values: basis @ values) for x in (prediction, fit))
+    positions = resolving_positions(fit, context.band, floor, [prediction.poles])
+    s, largest = context.band.line(positions), np.zeros(_CELLS)
+    errors = np.nan_to_num(entrywise_errors(prediction(s), fit(s), floor), nan=1, posinf=1)
+    np.maximum.at(largest, np.minimum(positions * _CELLS, _CELLS - 1).astype(int), errors)
+    return largest

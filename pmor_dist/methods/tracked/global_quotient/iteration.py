@@ -8,10 +8,10 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.methods.tracked.global_quotient.least_squares import LinearisedErrors, NormalEquations
-from pmor_dist.methods.tracked.held_out import levels
 from pmor_dist.methods.tracked.poles.matched import FitContext
 from pmor_dist.numerics.interpolation.interpolant import Interpolant
 from pmor_dist.numerics.interpolation.polynomials import Polynomials
+from pmor_dist.numerics.measure import levels
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.numerics.rational.real_form import real_fractions
 
