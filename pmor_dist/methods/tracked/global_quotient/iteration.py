@@ -18,8 +18,8 @@ from pmor_dist.numerics.rational.real_form import real_fractions
 _ITERATIONS = 4
 """The first is weighted wrongly, and after the fourth the held-out error seldom falls."""
 
-_DAMPING = 0.1
-"""Times the tolerance. It keeps D from shrinking at some samples, which would hide their errors."""
+_ANCHOR = 100
+"""Times the ridge. It keeps D from shrinking at some samples, which would hide their errors, but lets it vary."""
 
 _PANELS = 12
 """At least as many as there are functions. The quadrature is refined at each sample's poles."""
@@ -90,35 +90,37 @@ class _SampleRows:
         return np.asarray((self.functions.conj().T * weights.T[:, None]) @ self.functions)
 
     def blocks(self, mixing: Array, previous: Array) -> tuple[Array, Array, Array, Array]:
-        """Its part of `LinearisedErrors`, for the error (N − Y D) / previous and the mean of D / previous."""
+        """Its part of `LinearisedErrors`, for the error (N − Y D) / previous and the mean of D along the band."""
         functions, roots = self.functions @ mixing, (self.roots / np.abs(previous)[:, None]).T[:, :, None]
         rows, products = roots * functions[1:], -roots * self.values.T[:, :, None] * functions[0]
         adjoint, stacked = rows.conj().swapaxes(1, 2), products.reshape(-1, products.shape[2])
-        mean = (self.weights / previous) @ functions[0]
+        mean = self.weights @ functions[0]
         return stacked.conj().T @ stacked, adjoint @ rows, adjoint @ products, mean.conj()
 
 
 def solve_quotient(
     fits: Sequence[PoleResidue], context: FitContext, fixed: Array, polynomials: Polynomials, sizes: Array, ridge: float
 ) -> SolvedQuotient:
-    """Minimise Σ_i ‖w_i (N − Y_i D) / D′‖² + ridge² Σ_k ‖z_k / sizes_k‖² repeatedly, with the previous D as D′.
+    """With the previous D as D′, which is 1 at first, minimise repeatedly
 
-    w_i is 1 / ‖Y_i‖ or, with a floor, 1 / max(|Y_i|, floor · max |Y_i|). The mean of D / D′ is held fixed. z_k are the
-    coefficients of the k-th polynomial, in functions that are orthonormal under the samples' mean weight for
-    D′ = 1. The penalty is thus free of units.
+        Σ_i ‖w_i (N − Y_i D) / D′‖² + ridge² Σ_k ‖z_k / sizes_k‖² + (_ANCHOR · ridge)² Σ_i |m_i − 1|²
 
-    N and D may share any factor that depends on u. Steps in that factor are damped, and the last is suppressed, so
-    that leaving a sample out does not upset it.
+    subject to Σ m_i = n, where m_i is the mean of D along the band at sample i. w_i is 1 / ‖Y_i‖ or, with a floor,
+    1 / max(|Y_i|, floor · max |Y_i|). z_k are the coefficients of the k-th polynomial, in functions that are
+    orthonormal under the samples' mean weight for D′ = 1, so the penalty is free of units.
+
+    N and D may share any factor that depends on u, and the last term settles it. It must not hold D to D′: that
+    factor would then tell the other samples of one that is left out, and its error would seem far too small.
     """
     samples = [_SampleRows(fit, norm, fixed, context) for fit, norm in zip(fits, context.norms, strict=True)]
     values = polynomials(context.points) * sizes
     grams = sum(sample.grams() for sample in samples) / np.array(len(samples))
     mixing = _orthonormalising(grams.real if context.real else grams)
     previous = [np.ones(len(sample.weights)) for sample in samples]
-    for damping in [_DAMPING * context.tolerance] * (_ITERATIONS - 1) + [1]:
+    for _ in range(_ITERATIONS):
         parts = zip(*(sample.blocks(mixing, own) for sample, own in zip(samples, previous, strict=True)), strict=True)
         errors = LinearisedErrors(*(np.real(part) if context.real else np.array(part) for part in parts))
-        equations = NormalEquations(errors.damped(damping), values, ridge)
+        equations = NormalEquations(errors.anchored(_ANCHOR * ridge), values, ridge)
         denominators = values @ equations.solution[:, 0] @ mixing[0].T
         previous = [sample.functions @ own for sample, own in zip(samples, denominators, strict=True)]
         logs = [sample.weights @ np.log(np.abs(own)) for sample, own in zip(samples, previous, strict=True)]

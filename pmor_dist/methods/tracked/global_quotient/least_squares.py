@@ -27,7 +27,7 @@ class LinearisedErrors:
     mixed: Array
     normalisation: Array
 
-    def damped(self, weight: float) -> "LinearisedErrors":
+    def anchored(self, weight: float) -> "LinearisedErrors":
         """With weight² |g_iᴴ d_i − 1|² added, for the normalisation g_i and D's coefficients d_i at each sample."""
         outer = self.normalisation[:, :, None] * self.normalisation.conj()[:, None]
         return replace(self, denominator=self.denominator + weight**2 * outer)
