@@ -89,13 +89,12 @@ class _SampleRows:
         weights = np.c_[np.linalg.norm(self.roots * self.values, axis=1), self.roots] ** 2
         return np.asarray((self.functions.conj().T * weights.T[:, None]) @ self.functions)
 
-    def blocks(self, mixing: Array, previous: Array) -> tuple[Array, Array, Array, Array]:
-        """Its part of `LinearisedErrors`, for the error (N − Y D) / previous and the mean of D along the band."""
+    def blocks(self, mixing: Array, previous: Array) -> tuple[Array, Array, Array]:
+        """Its part of `LinearisedErrors`, for the error (N − Y D) / previous."""
         functions, roots = self.functions @ mixing, (self.roots / np.abs(previous)[:, None]).T[:, :, None]
         rows, products = roots * functions[1:], -roots * self.values.T[:, :, None] * functions[0]
         adjoint, stacked = rows.conj().swapaxes(1, 2), products.reshape(-1, products.shape[2])
-        mean = self.weights @ functions[0]
-        return stacked.conj().T @ stacked, adjoint @ rows, adjoint @ products, mean.conj()
+        return stacked.conj().T @ stacked, adjoint @ rows, adjoint @ products
 
 
 def solve_quotient(
@@ -103,9 +102,9 @@ def solve_quotient(
 ) -> SolvedQuotient:
     """With the previous D as D′, which is 1 at first, minimise repeatedly
 
-        Σ_i ‖w_i (N − Y_i D) / D′‖² + ridge² Σ_k ‖z_k / sizes_k‖² + (_ANCHOR · ridge)² Σ_i |m_i − 1|²
+        Σ_i ‖w_i (N − Y_i D) / D′‖² + ridge² Σ_k ‖z_k / sizes_k‖² + (_ANCHOR · ridge)² n var(m)
 
-    subject to Σ m_i = n, where m_i is the mean of D along the band at sample i. w_i is 1 / ‖Y_i‖ or, with a floor,
+    m(u) is the mean of D along the band, and its mean over the cube is held at 1. w_i is 1 / ‖Y_i‖ or, with a floor,
     1 / max(|Y_i|, floor · max |Y_i|). z_k are the coefficients of the k-th polynomial, in functions that are
     orthonormal under the samples' mean weight for D′ = 1, so the penalty is free of units.
 
@@ -116,11 +115,14 @@ def solve_quotient(
     values = polynomials(context.points) * sizes
     grams = sum(sample.grams() for sample in samples) / np.array(len(samples))
     mixing = _orthonormalising(grams.real if context.real else grams)
+    mean = samples[0].weights @ samples[0].functions @ mixing[0]
+    mean = mean.real if context.real else mean
+    anchors = _ANCHOR * ridge * sizes * np.sqrt(len(samples) / np.prod(2 * polynomials.degrees + 1, axis=1))
     previous = [np.ones(len(sample.weights)) for sample in samples]
     for _ in range(_ITERATIONS):
         parts = zip(*(sample.blocks(mixing, own) for sample, own in zip(samples, previous, strict=True)), strict=True)
         errors = LinearisedErrors(*(np.real(part) if context.real else np.array(part) for part in parts))
-        equations = NormalEquations(errors.anchored(_ANCHOR * ridge), values, ridge)
+        equations = NormalEquations(errors, values, ridge, mean, anchors)
         denominators = values @ equations.solution[:, 0] @ mixing[0].T
         previous = [sample.functions @ own for sample, own in zip(samples, denominators, strict=True)]
         logs = [sample.weights @ np.log(np.abs(own)) for sample, own in zip(samples, previous, strict=True)]

@@ -4,7 +4,7 @@ At sample i, the coefficients of D and of each numerator are x_i = Σ_k P_ik z_k
 linearised error there is a quadratic form x_iᴴ G_i x_i, in which the numerators are coupled through D alone.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
@@ -17,20 +17,14 @@ _JITTER = 1e-13
 
 @dataclass(frozen=True)
 class LinearisedErrors:
-    """The blocks of the forms G_i, each (n, ..., m, m), and the linear form (n, m) on D that rules out D = 0.
+    """The blocks of the forms G_i, for m functions of s.
 
-    denominator: D with itself. numerators: each N with itself (n, entries, m, m). mixed: each N with D, likewise.
+    denominator: D with itself (n, m, m). numerators: each N with itself (n, entries, m, m). mixed: each N with D.
     """
 
     denominator: Array
     numerators: Array
     mixed: Array
-    normalisation: Array
-
-    def anchored(self, weight: float) -> "LinearisedErrors":
-        """With weight² |g_iᴴ d_i − 1|² added, for the normalisation g_i and D's coefficients d_i at each sample."""
-        outer = self.normalisation[:, :, None] * self.normalisation.conj()[:, None]
-        return replace(self, denominator=self.denominator + weight**2 * outer)
 
     def matrix(self, sample: int) -> Array:
         """G_i, with D's rows first."""
@@ -43,13 +37,15 @@ class LinearisedErrors:
 
 
 class NormalEquations:
-    """H z = b, with H = Σ_i P_iᵀ G_i P_i + ridge² I and b = Σ_i P_iᵀ g_i, for the normalisation g.
+    """The z (terms, 1 + entries, m) that minimises, up to a factor which cancels in the quotient,
 
-    Up to a factor, which cancels in the quotient, z minimises zᴴ H z subject to bᴴ z = 1. Each numerator's block is
-    factorised on its own, as L Lᴴ, which leaves the Schur complement of D. `solution` is z (terms, 1 + entries, m).
+        zᴴ H z = Σ_i x_iᴴ G_i x_i + ridge² ‖z‖² + Σ_k anchors_k² |mean · d_k|²,    subject to mean · d_0 = 1
+
+    where d_k are D's coefficients in z_k. Each numerator's block of H is factorised on its own, as L Lᴴ, which leaves
+    the Schur complement of D.
     """
 
-    def __init__(self, errors: LinearisedErrors, polynomials: Array, ridge: float) -> None:
+    def __init__(self, errors: LinearisedErrors, polynomials: Array, ridge: float, mean: Array, anchors: Array) -> None:
         self._errors, self._polynomials = errors, polynomials
         (n, terms), (_, entries, m, _) = polynomials.shape, errors.mixed.shape
         products = (polynomials[:, :, None] * polynomials[:, None]).reshape(n, -1).T
@@ -62,7 +58,7 @@ class NormalEquations:
             np.fill_diagonal(matrix, matrix.diagonal() * (1 + _JITTER) + ridge**2)
             return matrix
 
-        schur = regularised(summed(errors.denominator))
+        schur = regularised(summed(errors.denominator) + np.kron(np.diag(anchors**2), np.outer(mean.conj(), mean)))
         self._factors, self._couplings = [], []
         for entry in range(entries):
             factor = cholesky(regularised(summed(errors.numerators[:, entry])), lower=True, check_finite=False)
@@ -71,7 +67,7 @@ class NormalEquations:
             self._factors.append(factor)
             self._couplings.append(coupling)
         self._schur_factor = cholesky(schur, lower=True, check_finite=False)
-        right = (polynomials.T @ errors.normalisation).ravel()
+        right = np.kron(np.eye(terms)[0], mean.conj())
         self.solution = self._with_numerators(cho_solve((self._schur_factor, True), right, check_finite=False))
 
     def _with_numerators(self, denominator: Array) -> Array:
@@ -85,7 +81,8 @@ class NormalEquations:
     def left_out(self) -> Array:
         """Each x_i as the other samples predict it: (n, 1 + entries, m).
 
-        By Woodbury's identity it is (I − C_i G_i)⁻¹ (x_i − C_i g_i), where C_i = P_i H⁻¹ P_iᵀ.
+        With G_i = Fᴴ F, P_i H⁻¹ P_iᵀ = R Rᴴ and W = F R, Woodbury's identity gives x_i + R Wᴴ (I − W Wᴴ)⁻¹ F x_i.
+        Only in this factored form does it survive round-off, as R is huge in the directions in which F is tiny.
         """
         terms, rows, m = self.solution.shape
         identity = np.eye(terms * m)
@@ -98,11 +95,14 @@ class NormalEquations:
         owns = [root.reshape(terms, -1) for root in roots[1:]]
         predictions = []
         for sample, values in enumerate(self._polynomials):
-            root = (values @ shared).reshape(rows * m, -1)
-            covariance = root @ root.conj().T
-            for start, own in zip(range(m, rows * m, m), owns, strict=True):
-                root = (values @ own).reshape(m, -1)
-                covariance[start : start + m, start : start + m] += root @ root.conj().T
-            right = values @ self.solution.reshape(terms, -1) - covariance[:, :m] @ self._errors.normalisation[sample]
-            predictions.append(np.linalg.solve(np.eye(rows * m) - covariance @ self._errors.matrix(sample), right))
+            energies, frame = np.linalg.eigh(self._errors.matrix(sample))
+            form = np.sqrt(np.maximum(energies, 0))[:, None] * frame.conj().T
+            places = [slice(None), *(slice(start, start + m) for start in range(m, rows * m, m))]
+            blocks = [(values @ root).reshape(-1, terms * m) for root in (shared, *owns)]
+            products = [form[:, place] @ block for place, block in zip(places, blocks, strict=True)]
+            x = values @ self.solution.reshape(terms, -1)
+            residual = np.linalg.solve(np.eye(rows * m) - sum(w @ w.conj().T for w in products), form @ x)
+            for place, block, w in zip(places, blocks, products, strict=True):
+                x[place] += block @ (residual @ w.conj())
+            predictions.append(x)
         return np.reshape(predictions, (-1, rows, m))

@@ -48,8 +48,8 @@ _STEP_GAIN = 0.93
 _ORDER_STEP, _TERMS_STEP, _RIDGE_STEP = 1.2, 1.35, 10.0
 """The search's factors, each about the least that changes the error clearly."""
 
-_FIRST_TERMS = 0.5
-"""Polynomials for each sample. As in any regression, about half of the data are needed to steady the rest."""
+_FIRST_TERMS = 0.6
+"""Polynomials for each sample. As in any regression, much of the data is needed to steady the rest."""
 
 _FIRST_RIDGE = 1e-3
 """Times the tolerance. Far below the samples' errors, since each has many more values than unknowns."""
