@@ -1,8 +1,9 @@
 """`pmor-dist check`."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,9 @@ from pmor_dist.phrases import duration, named, tolerance_figure
 
 if TYPE_CHECKING:
     from pmor_dist.training.calls.preparation import Prepared
+
+MOST_ENTRIES = 16
+"""Entries of the output whose columns are listed: all of a four-port."""
 
 
 @click.command("check", short_help="Read a study, and make one solve.")
@@ -32,6 +36,7 @@ def command(study_file: Path, workers: int | None, overrides: tuple[str, ...]) -
     prepared = read_model(study, run_folder(study, None))
     click.echo(f"{study_file}:")
     print_rows(_settings(prepared))
+    print_rows([*_shortened(prepared.taken), *(("note", note) for note in prepared.notes)])
     print_rows(_solve(prepared) if prepared.model else _designs(prepared))
     print_rows([("would launch", launch if prepared.model else "nothing, as there is no solver")])
     print_rows([("run", f"{prepared.run}{_state_of_run(prepared)}")])
@@ -48,6 +53,14 @@ def _settings(prepared: "Prepared") -> Iterator[tuple[str, str]]:
         yield "" if index else "parameters", text
     budget = f", at most {training.max_solves} solves" if training.max_solves else ""
     yield "training", f"{training.method}, tolerance {tolerance_figure(training.claim)}{budget}"
+
+
+def _shortened(taken: Sequence[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    for is_entry, group in groupby(taken, key=lambda row: row[0].startswith("entry")):
+        rows = list(group)
+        if is_entry and len(rows) > MOST_ENTRIES:
+            rows[MOST_ENTRIES - 1 : -1] = [("", f"and {len(rows) - MOST_ENTRIES} more, up to")]
+        yield from rows
 
 
 def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:

@@ -15,6 +15,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNITS_KEPT = "pmor-dist-units"
+
+
+def _keep_units(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return {b"\xb0": "°", b"\xb5": "µ"}.get(error.object[error.start : error.end], "\ufffd"), error.end
+
+
+codecs.register_error(_UNITS_KEPT, _keep_units)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -44,9 +53,10 @@ def read_text(path: Path, *, limit: int = MAX_SIZE, strict: bool = True) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with \\n for every line end.
 
     A file does not say which legacy code page it is in, so none is guessed. Its letters beyond ASCII are refused or,
-    if not `strict`, become U+FFFD: that suits files in which they can only be comments.
+    if not `strict`, become U+FFFD: that suits files in which they can only be comments. Only ° and µ are then kept,
+    which instruments write in units and which are the same bytes in all of Windows's Latin code pages.
     """
-    return decoded(path, "strict" if strict else "replace", limit)
+    return decoded(path, "strict" if strict else _UNITS_KEPT, limit)
 
 
 def decoded(path: Path, errors: str, limit: int = MAX_SIZE) -> str:

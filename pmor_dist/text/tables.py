@@ -26,6 +26,7 @@ MOST_TITLE_LINES = 200
 _HEAD = 2**20
 """Characters in which the header is looked for."""
 _COMMENT = ("#", "%", "!")
+_OPENED, _CLOSING = re.compile(r"[(\[][^()\[\]]*$"), re.compile(r"[^()\[\]]*[)\]]")
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,10 @@ class TextTable:
                     return values
         return np.array([self._number(row, index) for row in self.rows])
 
-    def part(self, rows: Sequence[int], columns: Sequence[int]) -> "TextTable":
-        """These rows and columns. Their numbers are read as in the whole table."""
+    def part(self, rows: Sequence[int], columns: Sequence[int] | None = None) -> "TextTable":
+        """These rows, with these columns or all. Their numbers are read as in the whole table."""
+        if columns is None:
+            return TextTable(self.path, self.header, tuple(self.rows[index] for index in rows), self.delimiter, self)
         picked = (self.rows[index] for index in rows)
         kept = tuple(Row(row.line, tuple(row.cells[index] for index in columns)) for row in picked)
         return TextTable(self.path, tuple(self.header[index] for index in columns), kept, self.delimiter, self)
@@ -125,9 +128,17 @@ def read_table(path: Path, expected: Collection[str] | Callable[[str], bool]) ->
     The line and the delimiter that give the most such headings are the header's; what is above it is a title. Empty
     rows, comment lines and repeats of the header are passed over. Whether a column is missing shows when it is read.
     """
-    text = read_text(path, strict=False)
-    header, delimiter = _header(path, text, expected if callable(expected) else is_one_of(expected))
-    body = "".join(text.split("\n", header.line)[header.line :])
+    return table_in(path, read_text(path, strict=False), expected if callable(expected) else is_one_of(expected))
+
+
+def table_in(path: Path, text: str, is_expected: Callable[[str], bool]) -> TextTable:
+    """As `read_table`, from the file's text."""
+    header, delimiter = _header(path, text, is_expected)
+    return table_under(path, header, "".join(text.split("\n", header.line)[header.line :]), delimiter)
+
+
+def table_under(path: Path, header: Row, body: str, delimiter: str) -> TextTable:
+    """The table of a header, and of the text that follows its line."""
     width, rows = len(header.cells), []
     for row in _rows(path, body, delimiter, header.line):
         if row.cells == header.cells or _is_comment(row):
@@ -151,7 +162,7 @@ def _header(path: Path, text: str, is_expected: Callable[[str], bool]) -> tuple[
                 row = next(_rows(path, uncommented, delimiter, number - 1))
             except (InputError, StopIteration):
                 continue
-            headings = tuple(unicodedata.normalize("NFC", cell) for cell in row.cells)
+            headings = _headings(row.cells, delimiter)
             matches = sum(is_expected(heading) for heading in headings if 0 < len(heading) < 200)
             # Words of a title are no headings: spaces delimit only where the next line has as many cells.
             is_prose = len(following.split()) != len(headings) or re.search("[,;\t] *[^0-9]", line)
@@ -164,6 +175,22 @@ def _header(path: Path, text: str, is_expected: Callable[[str], bool]) -> tuple[
         raise InputError(f"{path}: {'has no line that could be a header' if text.strip() else 'is empty'}")
     _, header, delimiter = max(candidates, key=lambda candidate: candidate[0])
     return header, delimiter
+
+
+def cells_in(path: Path, line: str, number: int, delimiter: str) -> Row:
+    """The line of this number as a header."""
+    return Row(number, _headings(next(_rows(path, line, delimiter, number - 1), Row(number, ())).cells, delimiter))
+
+
+def _headings(cells: Sequence[str], delimiter: str) -> tuple[str, ...]:
+    """The cells of a header. A comma within brackets, as in S(2,1), parts none, though it is often left unquoted."""
+    headings: list[str] = []
+    for cell in cells:
+        if delimiter == "," and headings and _OPENED.search(headings[-1]) and _CLOSING.match(cell):
+            headings[-1] += f",{cell}"
+        else:
+            headings.append(cell)
+    return tuple(unicodedata.normalize("NFC", heading) for heading in headings)
 
 
 def _rows(path: Path, text: str, delimiter: str, lines_before: int) -> Iterator[Row]:
@@ -200,4 +227,5 @@ def _folded(heading: str) -> str:
 
 
 def _bare(heading: str) -> str:
-    return _folded(re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$", "", heading))
+    """Without its unit, and without the $ that marks a project's variable in HFSS."""
+    return _folded(re.sub(r"^\$|(?<=\S)\s*[(\[][^()\[\]]*[)\]]$", "", heading))

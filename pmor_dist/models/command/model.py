@@ -83,7 +83,7 @@ def _reply(study: Study, spec: CommandSpec) -> ReplyFormat:
     if name == REQUEST_FILE:
         raise study.error("model.reply", f"{name} is the name of the request. Choose another")
     stated = tuple(key for key in ("network", "impedance") if getattr(spec, key))
-    return ReplyFormat(name, study.band, bool(spec.sweep) or spec.batch > 1, traits, stated)
+    return ReplyFormat(name, study.band, bool(spec.sweep) or spec.batch > 1, traits, stated, spec.columns)
 
 
 def _templates(study: Study, spec: CommandSpec) -> dict[Path, Template]:

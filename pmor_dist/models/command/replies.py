@@ -12,11 +12,15 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
-from pmor_dist.models.command.rows import outputs_in_text, rows_for
-from pmor_dist.models.data.touchstone import is_touchstone, read_touchstone
+from pmor_dist.models.command.rows import bare_outputs, has_bare_numbers, outputs_in_table, rows_for
+from pmor_dist.models.data.columns import Expected
+from pmor_dist.models.data.layouts.table import PLAIN, layout_of
+from pmor_dist.models.data.network import Network
+from pmor_dist.models.data.touchstone import is_touchstone
 from pmor_dist.numerics.band import Band
+from pmor_dist.study.columns import ColumnsSpec
 from pmor_dist.surrogate.record import Traits
-from pmor_dist.text import read_text
+from pmor_dist.text import TextTable, read_text
 
 ENDINGS = (".json", ".npy", ".npz", ".csv", ".txt", ".dat")
 
@@ -36,19 +40,20 @@ class ReplyFormat:
     batched: bool
     traits: Traits
     convert: tuple[str, ...]
+    columns: ColumnsSpec | None = None
 
     @property
     def meaning(self) -> str:
         """What decides which numbers are taken from the program."""
-        return f"{self.name} {self.traits.network} {self.traits.impedance}" if is_touchstone(self.name) else self.name
+        if is_touchstone(self.name):
+            return f"{self.name} {self.traits.network} {self.traits.impedance}"
+        return f"{self.name} {self.columns.model_dump_json(exclude_defaults=True)}" if self.columns else self.name
 
     def answers(self, folder: Path, frequencies: Array) -> list[Answer]:
         """One answer for each frequency (n,), or an `InputError`."""
         path = folder / self.name
-        if is_touchstone(path):
-            return [(output, None) for output in self._from_touchstone(path, frequencies)]
         if path.suffix.lower() not in (".json", ".npy", ".npz"):
-            return [(output, None) for output in outputs_in_text(path, self.band, frequencies)]
+            return [(output, None) for output in self._from_text(path, frequencies)]
         output, state = _from_json(path) if path.suffix.lower() == ".json" else _from_numpy(path)
         outputs = self._split(path, output, len(frequencies))
         states = [None] * len(outputs) if state is None else self._split(path, state, len(frequencies))
@@ -63,14 +68,25 @@ class ReplyFormat:
             )
         return list(array)
 
-    def _from_touchstone(self, path: Path, frequencies: Array) -> Array:
-        network, kind, impedance = read_touchstone(path), str(self.traits.network), self.traits.impedance
+    def _from_text(self, path: Path, frequencies: Array) -> Array:
+        layout, expected = layout_of(path), Expected(self.columns or ColumnsSpec(), self.traits.network)
+        if layout is PLAIN and not expected.stated.entries and has_bare_numbers(path):
+            return bare_outputs(path, self.band, frequencies)
+        contents = layout.read(path, expected)
+        if isinstance(contents, TextTable):
+            return outputs_in_table(contents, expected, self.band, frequencies)
+        if len(contents) > 1:
+            raise InputError(f"{path}: holds {len(contents)} designs, but a reply is for one")
+        given = self.band.to_frequency(2j * np.pi * contents[0].hertz).real
+        return self._converted(contents[0].part(rows_for(path, given, frequencies)).checked())
+
+    def _converted(self, network: Network) -> Array:
+        path, kind, impedance = network.path, self.traits.network or network.kind, self.traits.impedance
         if network.kind != kind and "network" not in self.convert:
             raise InputError(f'{path}: holds {network.kind} parameters. Set model.network, to "{network.kind}" or "S"')
         if kind == network.kind == "S" and network.impedance != impedance and "impedance" not in self.convert:
             raise InputError(f"{path}: does not refer to {impedance:g} ohm. Set model.impedance, to its own or another")
-        given = self.band.to_frequency(2j * np.pi * network.hertz).real
-        return network.converted(kind, impedance)[rows_for(path, given, frequencies)]
+        return network.converted(kind, impedance)
 
 
 def _from_json(path: Path) -> Answer:

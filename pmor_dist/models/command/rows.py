@@ -8,9 +8,10 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
-from pmor_dist.models.data.columns import frequencies_in, is_frequency, is_sweep_heading, outputs_in
+from pmor_dist.models.data.columns import Expected
+from pmor_dist.models.data.headings import ANGLES, is_frequency, is_sweep_heading, names_a_part, understood
 from pmor_dist.numerics.band import Band
-from pmor_dist.text import read_table, read_text
+from pmor_dist.text import TextTable, read_text
 from pmor_dist.text.names import shortened
 from pmor_dist.text.tables import MOST_TITLE_LINES
 
@@ -21,35 +22,64 @@ SAME_FREQUENCY = 1e-5
 _SPICE_HEADER = re.compile(r"(?:(?:\s*frequency)?\s+(\S+)\s+\1)+\s*")
 
 
-def outputs_in_text(path: Path, band: Band, frequencies: Array) -> Array:
+def has_bare_numbers(path: Path) -> bool:
+    """Whether there is no header. A comment is one if it names two parts, a phase or decibels."""
+    for line in _lines(path)[:MOST_TITLE_LINES]:
+        cells = re.split(r"[;\t|]|,(?!\s*\d+[)\]])", line.lstrip("#%! "))
+        parts = max(sum(map(names_a_part, _headings(words))) for words in (cells, line.split()))
+        if _is_remark(line):
+            is_polar = any(
+                (found := understood(word)) and found.part in ("db", *ANGLES) for word in cells + line.split()
+            )
+            is_header = (parts > 1 or is_polar) and not _is_spice_header(line)
+        else:
+            is_header = parts > 0 or any(is_sweep_heading(cell.strip(' "')) for cell in cells)
+        if is_header:
+            return False
+    return True
+
+
+def bare_outputs(path: Path, band: Band, frequencies: Array) -> Array:
     """The outputs (n, outputs, inputs) at the frequencies (n,). The file may give those in Hz instead."""
-    spellings = [frequencies, *([band.to_s(frequencies).imag / (2 * np.pi)] if band.oscillatory else [])]
-    lines = [line for line in read_text(path, strict=False).split("\n") if line.strip(" \t,;")]
-    if not any(is_sweep_heading(word) for line in lines[:MOST_TITLE_LINES] for word in _headings(line)):
-        return _from_bare_numbers(path, [line for line in lines if not _is_remark(line)], spellings)
-    table = read_table(path, is_sweep_heading)
-    outputs = outputs_in(table)
-    if not any(map(is_frequency, table.header)):
-        return _by_frequency(path, outputs, len(frequencies))
-    given = frequencies_in(table, band)
+    lines = [line for line in _lines(path) if not _is_remark(line)]
+    return _from_bare_numbers(path, lines, _spellings(band, frequencies))
+
+
+def outputs_in_table(table: TextTable, expected: Expected, band: Band, frequencies: Array) -> Array:
+    """As `bare_outputs`, under a header. Rows at other frequencies are not judged."""
+    columns = expected.columns(table)
+    if columns.frequency is None:
+        return _by_frequency(table.path, columns.outputs(table), len(frequencies))
+    given = columns.frequencies(table, band)
     # A heading that names its unit is taken at its word.
-    if any(is_frequency(heading) and heading.isalpha() for heading in table.header):
+    if not columns.unit:
+        spellings = _spellings(band, frequencies)
         frequencies = next((wanted for wanted in spellings if _same(given, wanted[0]).any()), frequencies)
-    return outputs[rows_for(path, given, frequencies)]
+    return columns.outputs(table.part(rows_for(table.path, given, frequencies).tolist()))
+
+
+def _lines(path: Path) -> list[str]:
+    return [line for line in read_text(path, strict=False).split("\n") if line.strip(" \t,;")]
+
+
+def _spellings(band: Band, frequencies: Array) -> list[Array]:
+    return [frequencies, *([band.to_s(frequencies).imag / (2 * np.pi)] if band.oscillatory else [])]
 
 
 def _same(given: Array, wanted: Array) -> Array:
     return np.isclose(given, wanted, rtol=SAME_FREQUENCY, atol=0)
 
 
+def _is_spice_header(line: str) -> bool:
+    return line.split()[:1] == ["frequency"] and bool(_SPICE_HEADER.fullmatch(line))
+
+
 def _is_remark(line: str) -> bool:
-    is_header = line.split()[:1] == ["frequency"] and _SPICE_HEADER.fullmatch(line)
-    return bool(is_header) or line.lstrip().startswith(("#", "%", "!"))
+    return _is_spice_header(line) or line.lstrip().startswith(("#", "%", "!"))
 
 
-def _headings(line: str) -> list[str]:
-    """What could be the headings of values in this line."""
-    words = re.split(r"[;\t|]|,(?!\s*\d+[)\]])", line.lstrip("#%! ")) + line.split()
+def _headings(words: list[str]) -> list[str]:
+    """Those that could be the headings of values."""
     return [word.strip(' "') for word in words if not is_frequency(word.strip(' "')) and len(word) < 200]
 
 

@@ -1,108 +1,164 @@
-"""Sweeps in CSV: a row for each frequency, and two columns for each entry of the output."""
+"""Which column of a sweep's table is taken for what: by `model.columns` where that says it, else by the headings."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
+from pmor_dist.models.data.entries import EntryColumns, PartColumn
+from pmor_dist.models.data.headings import (
+    ANGLES,
+    frequency_unit,
+    is_angular,
+    is_frequency,
+    is_sweep_heading,
+    understood,
+)
+from pmor_dist.models.data.quantities import STATE_THEM, OutputColumns, output_by_headings
 from pmor_dist.numerics.band import UNITS, Band
-from pmor_dist.text.tables import TextTable
+from pmor_dist.study.columns import ColumnsSpec
+from pmor_dist.text.tables import TextTable, is_one_of
 
-_FREQUENCY = re.compile(r"(?:frequency|freq\.?|f)(?:[\s_/]*[(\[](.*)[)\]]|(?:\s+in\s+|[\s_/]+)(\S*hz|rad/s))?", re.I)
-_PARTS = {
-    **dict.fromkeys(("re", "real"), "re"),
-    **dict.fromkeys(("im", "imag", "imaginary"), "im"),
-    **dict.fromkeys(("db",), "db"),
-    **dict.fromkeys(("mag", "magnitude", "abs"), "mag"),
-    **dict.fromkeys(("deg", "degree", "degrees", "°"), "deg"),
-    **dict.fromkeys(("rad", "radians"), "rad"),
-    **dict.fromkeys(("phase", "ang", "angle", "arg"), "phase"),
-}
-_SYMBOLS = ("s", "y", "z", "h", "part")
+ROWS_OF_A_SWEEP = 4
+"""The fewest frequencies that can be fitted. A column that keeps its value for so many rows may be a variable."""
 
 
 @dataclass(frozen=True)
-class _Heading:
-    part: str
-    entry: tuple[int, int]
+class SweepColumns:
+    """The column of the `frequency`, if there is one, with its `unit`, if that is given; and those of the `output`.
+
+    `others` are the columns that are neither read nor known to be of no account.
+    """
+
+    frequency: int | None
+    unit: str
+    output: OutputColumns
+    others: list[int]
+
+    def frequencies(self, table: TextTable, band: Band) -> Array:
+        """The frequencies (rows,) in the band's unit, which is also their own unless they name another."""
+        if self.frequency is None:
+            raise InputError(f"{table.path}: has no column named frequency. Name it in model.columns")
+        written = self.unit or band.unit
+        unit = next((unit for unit in UNITS if unit.casefold() == written.casefold() and written != "mHz"), None)
+        if unit is None or (unit == "none") != (band.unit == "none"):
+            raise InputError(
+                f"{table.path}: the frequencies in {table.header[self.frequency]!r}, in {written!r}, cannot be turned "
+                f"into the band's unit, {band.unit}. If they are in another, give it in model.columns"
+            )
+        return table.numbers(self.frequency) * (UNITS[unit] / band.factor).real
+
+    def outputs(self, table: TextTable) -> Array:
+        """The outputs (rows, outputs, inputs)."""
+        entries = self.output.entries
+        values = [entry.values(table) for row in entries for entry in row]
+        return np.stack(values, axis=1).reshape(-1, len(entries), len(entries[0]))
+
+    def described(self, table: TextTable, band: Band) -> list[tuple[str, str]]:
+        rows = []
+        if self.frequency is not None:
+            unit = f"in {self.unit}" if self.unit else f"in the band's unit, {band.unit}"
+            rows.append(("frequency", f"from {table.header[self.frequency]!r}, {unit}"))
+        for output, entries in enumerate(self.output.entries, start=1):
+            rows += [(f"entry {output}, {n}", entry.described(table)) for n, entry in enumerate(entries, start=1)]
+        if passed := [repr(table.header[index]) for index in self.others if table.header[index]]:
+            rows.append(("passed over", ", ".join(passed)))
+        return rows
 
 
-def is_frequency(heading: str) -> bool:
-    return bool(_FREQUENCY.fullmatch(heading))
+@dataclass(frozen=True)
+class Expected:
+    """What a study says of its tables: `model.columns`, `model.network` and further `names` of columns."""
+
+    stated: ColumnsSpec
+    network: str | None = None
+    names: tuple[str, ...] = ()
+
+    def is_heading(self, heading: str) -> bool:
+        return is_sweep_heading(heading) or is_one_of((*self.names, *self.stated.headings))(heading)
+
+    def parameter(self, table: TextTable, name: str) -> int:
+        """Where the column of this parameter is."""
+        return column_at(table, self.stated.parameters.get(name, name))
+
+    def columns(self, table: TextTable, parameters: Collection[int] = ()) -> SweepColumns:
+        """The meaning of the table's columns, apart from those of the `parameters`."""
+        stated = self.stated
+        ignored = is_one_of([name for name in stated.ignore if isinstance(name, str)])
+        free = [
+            index
+            for index, name in enumerate(table.header)
+            if index not in parameters and index + 1 not in stated.ignore and not ignored(name)
+        ]
+        frequency = column_at(table, stated.frequency) if stated.frequency else _frequency(table, free)
+        free = [index for index in free if frequency is None or not _repeats(table, index, frequency)]
+        if stated.entries:
+            output = _stated_output(table, stated)
+        else:
+            variables = _angles_that_are_variables(table, free, frequency)
+            output = output_by_headings(table, [index for index in free if index not in variables], self.network)
+        used = {part.index for row in output.entries for entry in row for part in entry.parts.values()}
+        unit = stated.frequency_unit or ("" if frequency is None else _unit_in(table.header[frequency]))
+        return SweepColumns(frequency, unit, output, [index for index in free if index not in used])
 
 
-def is_sweep_heading(heading: str) -> bool:
-    return is_frequency(heading) or _understood(heading) is not None
+def column_at(table: TextTable, column: str | int) -> int:
+    """The index of a column that a study gives by its heading, or by its number from 1."""
+    if isinstance(column, str):
+        return table.index(column)
+    if column > len(table.header):
+        raise InputError(f"{table.path}: has {len(table.header)} columns, but model.columns names column {column}")
+    return column - 1
 
 
-def frequencies_in(table: TextTable, band: Band) -> Array:
-    """The frequency column (rows,) in the band's unit, which is also its own unless its heading names another."""
-    found = [(index, match) for index, name in enumerate(table.header) if (match := _FREQUENCY.fullmatch(name))]
-    if len(found) != 1:
-        raise InputError(f"{table.path}: needs one column named frequency, and has {len(found) or 'none'}")
-    index, match = found[0]
-    written = (match[1] or match[2] or band.unit).strip()
-    unit = next((unit for unit in UNITS if unit.casefold() == written.casefold() and written != "mHz"), None)
-    if unit is None or (unit == "none") != (band.unit == "none"):
-        raise InputError(f"{table.path}: frequencies in {written!r} cannot be turned into the band's unit, {band.unit}")
-    return table.numbers(index) * (UNITS[unit] / band.factor).real
+def _frequency(table: TextTable, free: list[int]) -> int | None:
+    found = [index for index in free if is_frequency(table.header[index])]
+    found = [index for index in found if not is_angular(table.header[index])] or found
+    if not all(_repeats(table, index, found[0]) for index in found):
+        names = " and ".join(repr(table.header[index]) for index in found)
+        raise InputError(f"{table.path}: needs one column named frequency, and has {names}. Drop one, or {STATE_THEM}")
+    return found[0] if found else None
 
 
-def outputs_in(table: TextTable) -> Array:
-    """The outputs (rows, outputs, inputs), from headings such as re_2_1 and im_2_1, or dB(S21) and deg(S21)."""
-    entries: dict[tuple[int, int], dict[str, int]] = {}
-    for index, name in enumerate(table.header):
-        if heading := _understood(name):
-            parts = entries.setdefault(heading.entry, {})
-            if heading.part in parts:
-                raise InputError(f"{table.path}: the columns {table.header[parts[heading.part]]!r} and {name!r} clash")
-            parts[heading.part] = index
-        elif re.match(r"(re|im|real|imag)(\b|_)", name, re.I):
-            raise InputError(f"{table.path}: the column {name!r} names no entry. Write re_2_1 for output 2 and input 1")
-    if not entries:
-        raise InputError(f"{table.path}: has no columns of values. Name them re and im, or re_1_1, im_1_1, re_1_2, …")
-    if min(map(min, entries)) == 0:
-        raise InputError(f"{table.path}: outputs and inputs count from 1 in the headings, not from 0")
-    if len(entries) == 1:
-        entries = {(1, 1): next(iter(entries.values()))}  # S21 alone is a response of its own.
-    outputs, inputs = (max(numbers) for numbers in zip(*entries, strict=True))
-    values = [
-        _entry(table, entries.get((output, input_), {}), f"{output}_{input_}")
-        for output in range(1, outputs + 1)
-        for input_ in range(1, inputs + 1)
+def _repeats(table: TextTable, index: int, frequency: int) -> bool:
+    """Whether the column is the frequency, or a copy of it."""
+    if index == frequency:
+        return True
+    is_alike = frequency_unit(table.header[index]) == _unit_in(table.header[frequency])
+    return is_alike and all(row.cells[index] == row.cells[frequency] for row in table.rows)
+
+
+def _unit_in(heading: str) -> str:
+    if (unit := frequency_unit(heading)) is not None:
+        return unit
+    match = re.search(r"[(\[]([^()\[\]]*)[)\]]$|(?<![a-z])([kmgt]?hz|rad/s)$", heading, re.I)
+    return (match[1] or match[2] or "").strip() if match else ""
+
+
+def _angles_that_are_variables(table: TextTable, free: list[int], frequency: int | None) -> list[int]:
+    """Columns such as HFSS's Phase [deg]: they name no quantity, stand before the response and seldom change."""
+    headings = {index: heading for index in free if (heading := understood(table.header[index]))}
+    sizes = [index for index, heading in headings.items() if heading.part not in ANGLES]
+    start = max(frequency or 0, min(sizes, default=0))
+    return [
+        index
+        for index, heading in headings.items()
+        if heading.part in ANGLES and not heading.quantity and not heading.ports and index < start
+        if len({row.cells[index] for row in table.rows}) * ROWS_OF_A_SWEEP <= len(table.rows)
     ]
-    return np.stack(values, axis=1).reshape(-1, outputs, inputs)
 
 
-def _entry(table: TextTable, parts: dict[str, int], label: str) -> Array:
-    if "re" in parts and "im" in parts:
-        return table.numbers(parts["re"]) + 1j * table.numbers(parts["im"])
-    if parts.keys() & {"mag", "db"} and parts.keys() & {"deg", "rad"}:
-        size = table.numbers(parts["mag"]) if "mag" in parts else 10 ** (table.numbers(parts["db"]) / 20)
-        angle = table.numbers(parts["rad"]) if "rad" in parts else np.radians(table.numbers(parts["deg"]))
-        if np.any(size < 0):
-            raise InputError(f"{table.path}: a magnitude is negative. If it is in decibels, add [dB] to its heading")
-        return size * np.exp(1j * angle)
-    if "phase" in parts:
-        name = table.header[parts["phase"]]
-        raise InputError(f"{table.path}: the column {name!r} may be in degrees or radians. Add [deg] or [rad] to it")
-    raise InputError(f"{table.path}: needs both the columns re_{label} and im_{label}, or a magnitude and a phase")
-
-
-def _understood(heading: str) -> _Heading | None:
-    text = re.sub(r"^(re|im|mag|db|ang)(?=[syz]\d)", r"\1 ", heading.casefold())
-    # A unit in square brackets matters only if it tells decibels, degrees and radians apart.
-    text = re.sub(r"\[(?!(?:db|deg\w*|rad\w*|°|[\d, ]+)\])[^\]]*\]$", "", text)
-    words = re.findall(r"[^\W\d_]+|[0-9]{1,7}|°", text)
-    parts = {_PARTS[word] for word in words if word in _PARTS}
-    numbers = [word for word in words if word.isdecimal()]
-    others = [word for word in words if word not in _PARTS and not word.isdecimal()]
-    parts -= {"mag"} if "db" in parts else {"phase"} if parts & {"deg", "rad"} else set()
-    if len(parts) != 1 or len(numbers) > 2 or any(word not in _SYMBOLS for word in others):
-        return None
-    if len(numbers) == 1 and len(numbers[0]) == 2 and others:
-        numbers = list(numbers[0])
-    output, input_, *_ = (*map(int, numbers), 1, 1)
-    return _Heading(parts.pop(), (output, input_))
+def _stated_output(table: TextTable, stated: ColumnsSpec) -> OutputColumns:
+    entries = {
+        place: EntryColumns(
+            {part: PartColumn(column_at(table, column)) for part, column in entry.parts.items()},
+            entry.scale,
+            entry.conjugate,
+        )
+        for place, entry in zip(stated.places, stated.entries, strict=True)
+    }
+    outputs, inputs = (sorted(set(side)) for side in zip(*entries, strict=True))
+    return OutputColumns([[entries[output, input_] for input_ in inputs] for output in outputs])

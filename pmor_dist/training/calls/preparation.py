@@ -22,7 +22,10 @@ from pmor_dist.surrogate.record import Traits
 
 @dataclass(frozen=True)
 class Prepared:
-    """A study that is sound, and suits its run. It has a `model`, or else `designs` that exist already."""
+    """A study that is sound, and suits its run. It has a `model`, or else `designs` that exist already.
+
+    `taken` says what was read for what in their files, and `notes` what the summary must add about them.
+    """
 
     study: Study
     run: Path
@@ -30,6 +33,8 @@ class Prepared:
     traits: Traits
     model: Model | None
     designs: Sequence[tuple[Point, Readings]] = ()
+    taken: Sequence[tuple[str, str]] = ()
+    notes: Sequence[str] = ()
 
     @property
     def claim(self) -> Claim:
@@ -89,7 +94,7 @@ def read_model(study: Study, run: Path) -> Prepared:
             raise study.error("training.method", f"the {name} method chooses its own solves, so it needs a solver")
         designs = read_designs(study)
         identity = ModelIdentity(study.box.names, designs.fingerprint)
-        return Prepared(study, run, identity, designs.traits, None, designs.sweeps)
+        return Prepared(study, run, identity, designs.traits, None, designs.sweeps, designs.taken, designs.notes)
     model = build_model(study)
     return Prepared(study, run, ModelIdentity(study.box.names, model.fingerprint()), model.traits(), model)
 

@@ -98,6 +98,7 @@ class Recorder:
             }
         )
         estimate, training = result.error_estimate, self._prepared.study.training
+        summary["notes"] = [*self._prepared.notes, *summary.get("notes", ())]
         summary["error_estimate"] = None if estimate is None else plain(self._prepared.claim.stated(estimate))
         if self._prepared.claim.floor is not None:
             summary["floor"] = training.claim["floor"]

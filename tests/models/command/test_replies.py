@@ -52,6 +52,9 @@ HEADER = "re_1_1,im_1_1,re_1_2,im_1_2,re_2_1,im_2_1,re_2_2,im_2_2"
         ("with frequency.csv", "2,1+2i,3+4i\n2,5+6i,7-8i\n"),
         ("hertz.csv", f"frequency,{HEADER}\n2e9,1,2,3,4,5,6,7,-8\n"),
         ("net.s2p", "# MHz S RI R 50\n2000 1 2 5 6 3 4 7 -8\n"),
+        ("dc.s2p", "! Port impedance: 50\n# MHz S RI R 50\n0" + " nan" * 8 + "\n2000 1 2 5 6 3 4 7 -8\n"),
+        ("touchstone.txt", "# MHz S RI R 50\n2000 1 2 5 6 3 4 7 -8\n"),
+        ("remark.txt", "# amplitude at the tip\n1 2 3 4\n5 6 7 -8\n"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value and "{" not in value else "",
 )
@@ -97,6 +100,30 @@ def test_several_outputs_as_ngspice_writes_them(settings, solver, folder):
     current = 4 / (1.5 + 2 * GHZ * 1e-9)
     expected = [[4], [4 - current], [4 - 1.5 * current]]
     np.testing.assert_allclose(running.solve([2 * GHZ], {"a": 0.5})[0].output, expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "f,Re(Z) [kOhm],-Im(Z) [Ohm]\n0,nan,nan\n2,0,10\n",
+        "# f mag[dBV] phase[deg]\n2 20 -90\n",
+        "Phase [deg],dB(S11) [],cang_deg(S11) [deg]\n0,20,-90\n",
+        "Freq.\tV(out)\n2.0e+09\t(2.0e+01dB,-9.0e+01°)\n",
+        "% Model,a.mph\n% freq (GHz),p (Pa)\n2,0-10i\n",
+        "freq,p\n2,-10j\n",
+    ],
+    ids=range(6),
+)
+def test_a_reply_is_understood_as_a_sweep_is(content, replied):
+    assert replied("reply.txt", content)[0].output[0, 0] == pytest.approx(-10j)
+
+
+def test_the_study_may_state_the_columns_of_a_reply(replied):
+    content = "# f level[dBm] phase\n2 20 -90\n"
+    with pytest.raises(SolveError, match=r"model\.columns"):
+        replied("reply.txt", content)
+    (solution,) = replied("reply.txt", content, columns={"entries": {"db": 2, "degrees": 3}})
+    assert solution.output[0, 0] == pytest.approx(-10j)
 
 
 def test_touchstone_is_converted_only_to_what_the_study_states(replied):

@@ -35,6 +35,15 @@ FORMS = {
     "defaults": "#\n1.5 0.1 0 10 180 0.01 90 1 -90\n2 0.1 0 10 180 0.01 90 1 -90\n",
     "decibels": "# Hz S DB R 50\n1.5e9 -20 0 20 180 -40 90 0 -90\n2e9 -20 0 20 180 -40 90 0 -90\n",
     "noise data": f"{CLEAN}1.5 0.7 0.6 69 0.38\n2 2.7 0.4 -33 0.4\n",
+    "comments that start like HFSS's": CLEAN.replace("\n2 ", "\n! Port impedance 50 ohm\n! Gamma 1\n! Port[7] = x\n2 "),
+    "a port impedance above the data": f"! Port Impedance 75 0 75 0\n{CLEAN}",
+    "optional keywords": VERSION_2.format(
+        kind="S",
+        keywords="[Begin Information]\n# Hz\n[Number of Ports] 9\n1 2\n[End Information]\n[Reference]\n50 ! one\n50\n"
+        "[Number of Noise Frequencies] 1\n[Interconnect Port Groups] 1,2\n[Mixed-Mode Order] S1 S2",
+        rows=f"1.5 {ROW}\n2 {ROW}\n[Noise Data]\n1.5 0.7 0.6 69 0.38",
+    ),
+    "keywords without a version": CLEAN.replace("\n1.5", "\n[Number of Ports] 2\n[Reference] 50\n50\n1.5"),
     "version 2": VERSION_2.format(
         kind="S",
         keywords="[Two-Port Data Order] 12_21\n[Number of Frequencies] 2",
@@ -81,6 +90,26 @@ def test_port_impedances_in_the_comments_of_a_field_solver_count(read):
     assert network.converted("Z", 50)[0, 0, 0] == pytest.approx(150)
 
 
+def test_the_impedances_of_terminals_are_a_matrix_over_several_lines(read):
+    comment = "! Port Impedance25 0 1 0\n!   1 0 100 0\n"
+    network = read(f"# GHz S RI\n1 {ROW}\n{comment}2 {ROW}\n{comment}")
+    np.testing.assert_array_equal(network.reference, [[25, 100], [25, 100]])
+
+
+def test_mixed_modes_keep_their_order_and_refer_to_twice_and_half_the_impedance(read):
+    # Each port has 150 ohm to ground, so the pair has 300 ohm between its ports and 75 ohm in common.
+    network = read(VERSION_2.format(kind="S", keywords="[Mixed-Mode Order]\nC1,2 D1,2", rows="1 0.5 0 0 0 0 0 0.5 0"))
+    assert (network.modes, network.impedance) == (("C1,2", "D1,2"), 50)
+    np.testing.assert_allclose(network.converted("Z", 50)[0], np.diag([75, 300]), atol=1e-9)
+    np.testing.assert_allclose(network.converted("S", 150)[0], 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("ports", [1, 2, 3, 4])
+def test_the_records_tell_the_ports_where_the_ending_does_not(ports, read):
+    record = (" 0.5 0" * ports + "\n") * ports
+    assert read(f"# GHz S RI\n1{record}2{record}", "network.txt").values.shape == (2, ports, ports)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -94,8 +123,12 @@ def test_port_impedances_in_the_comments_of_a_field_solver_count(read):
         (CLEAN.replace("RI", "XY"), "'xy' has no meaning"),
         (CLEAN.replace("R 50", "R 0"), "reference impedance above zero"),
         (FORMS["version 2"].replace("Frequencies] 2", "Frequencies] 3"), "declares 3 frequencies but holds 2"),
+        (FORMS["version 2"].replace("[Network", "[Mixed-Mode Order] D1,2 D1,2\n[Network"), "both D1,2 and C1,2"),
+        (FORMS["version 2"].replace("[Network", "[Reference] 50 50 50\n[Network"), "one for each of its 2 ports"),
+        (FORMS["version 2"].replace("[Network", "[Matrix Format] Sparse\n[Network"), "Full, Lower or Upper"),
+        (FORMS["version 2"].replace("12_21", "11_22"), "must be 12_21 or 21_12"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_a_damaged_file_is_refused(content, message, read):
     with pytest.raises(InputError, match=rf"network\.s2p.*{message}"):

@@ -1,0 +1,53 @@
+"""The units in headings and in the values of design variables."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_PREFIXES = {prefix: float(f"1e{3 * power}") for power, prefix in enumerate([*"fpnum", "", *"kMGT"], -5)} | {"c": 1e-2}
+OHM, SIEMENS = "ohm", "S"
+
+_SPELLINGS = {"K": "k", "μ": "u", "meg": "M", "mega": "M", "kilo": "k", "milli": "m"}
+_BASES = {
+    "ohm": OHM,
+    "ohms": OHM,
+    "ω": OHM,
+    "sie": SIEMENS,
+    "siemens": SIEMENS,
+    "mho": SIEMENS,
+    "meter": "m",
+    "hz": "Hz",
+}
+_PREFIXED = re.compile(
+    r"((?i:mega?|kilo|milli)|[TGMkKcmuμnpf])??\s?((?i:ohms?|siemens|sie|mho|meter|hz)|Pa|[ΩSVAUHFNmgs])((?:\s*[/*·].+)?)"
+)
+_PLAIN_NUMBER = ("", "1", "-", "lin", "linear", "mag", "v/v")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`factor` times the unit `base`, which is empty for a pure number. A unit that is not known is its own base."""
+
+    text: str = ""
+    factor: float = 1.0
+    base: str = ""
+    known: bool = True
+
+    @property
+    def is_converted(self) -> bool:
+        """Whether values are always brought to the base, as a network's parameters must be. Others stay as written."""
+        return self.base in ("", OHM, SIEMENS)
+
+
+def unit_of(written: str) -> Unit:
+    text = unicodedata.normalize("NFKC", written).strip()
+    if text.casefold() in _PLAIN_NUMBER:
+        return Unit(text)
+    if text == "%":
+        return Unit(text, 0.01)
+    if not (match := _PREFIXED.fullmatch(text)):
+        return Unit(text, base=text, known=False)
+    prefix, base, rest = match.groups("")
+    factor = _PREFIXES[_SPELLINGS.get(prefix.lower() if len(prefix) > 1 else prefix, prefix)]
+    # Keysight's U, for "units", is a pure number.
+    return Unit(text, factor, ("" if base == "U" else _BASES.get(base.casefold(), base)) + rest.replace(" ", ""))

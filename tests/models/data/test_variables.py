@@ -1,0 +1,61 @@
+"""Rows that differ in a variable are never one design, and other columns are passed over."""
+
+import numpy as np
+import pytest
+
+from pmor_dist.errors import InputError
+from tests.support.sweeps import F, lines, outputs_of, response
+
+
+def rows(value, f=F):
+    """The designs differ too little for their values to tell them apart."""
+    return lines(np.array(value, dtype=object), f, response(f=f).real, response(f=f).imag).splitlines(keepends=True)
+
+
+def by_frequency(table):
+    return sorted(table, key=lambda row: float(row.split(",")[1]))
+
+
+MERGED = {
+    "one below the other": rows(1) + rows(2),
+    "by frequency": by_frequency(rows(1) + rows(2)),
+    "other frequencies": rows(1) + rows(2, F + 0.01),
+    "other frequencies, by frequency": by_frequency(rows(1) + rows(2, F + 0.01)),
+    "one half of the band each": rows(1, F[:4]) + rows(2, F[4:]),
+    "a single row of another": rows(1) + rows(2, F[3:4] + 0.01),
+    "words": rows("copper") + rows("gold", F + 0.01),
+    "merged cells": rows([1] + [""] * 8) + rows([2] + [""] * 8),
+}
+
+
+@pytest.mark.parametrize("name", ["C [pF]", "Phase [deg]"])
+@pytest.mark.parametrize("form", MERGED)
+def test_an_undeclared_variable_is_named(form, name, read):
+    with pytest.raises(InputError, match="holds several designs") as refusal:
+        read("".join([f"{name},f,re,im\n", *MERGED[form]]))
+    assert repr(name) in str(refusal.value)
+
+
+FURTHER = {
+    "constant": rows([1] * 4 + ["1.0"] * 5),
+    "index": rows(range(9)),
+    "VSWR": rows([3, 2, 2, 1, 1, 1, 2, 2, 3]),
+    "what": rows(["start", "", "", "", "peak", "", "", "", ""]),
+    "segment": rows(1, F[:5]) + rows(2, F[4:]),
+}
+
+
+@pytest.mark.parametrize("name", FURTHER)
+def test_a_further_column_is_passed_over(name, read):
+    np.testing.assert_allclose(outputs_of(read("".join([f"{name},f,re,im\n", *FURTHER[name]])))[:, 0, 0], response())
+
+
+def test_a_column_can_be_declared_of_no_account(read):
+    table = "".join(["room [°C],f,re,im\n", *MERGED["one half of the band each"]])
+    np.testing.assert_allclose(outputs_of(read(table, columns={"ignore": "room"}))[:, 0, 0], response())
+
+
+def test_a_variable_that_changes_with_the_declared_ones_is_noted(read):
+    table = "".join(["L,W,f,re,im\n", *(f"{length},{row}" for length in (1, 2) for row in rows(3 * length))])
+    (note,) = read(table, parameters={"L": (1, 2)}).notes
+    assert "also differ in 'W'" in note
