@@ -5,13 +5,11 @@ import importlib
 import math
 import os
 import pickle
-import re
 import sys
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Client, Connection
-from pathlib import Path
 from typing import Any
 
 from pmor_dist.errors import PmorError
@@ -19,6 +17,7 @@ from pmor_dist.models.processes.launch import NO_MPI, WORLD
 from pmor_dist.models.processes.messages import RankReply, Setup, Solve
 from pmor_dist.models.processes.pieces import RankSolution, RankSweep
 from pmor_dist.models.processes.waiting import wait_for_all
+from pmor_dist.models.processes.world import comm_world
 from pmor_dist.models.protocol import SolveError
 
 PATIENCE = 2.0
@@ -96,13 +95,7 @@ def _world(mode: str) -> Any:
         return None
     if mode != WORLD:
         importlib.import_module(mode)
-        # mpi4py must use the library that this module has just loaded, and not that of the mpich wheel.
-        with suppress(OSError):
-            if library := re.search(r"/.*/libmpi(ch)?\.so[.\d]*$", Path("/proc/self/maps").read_text(), re.MULTILINE):
-                os.environ["MPI4PY_LIBMPI"] = library[0]
-    from mpi4py import MPI
-
-    return MPI.COMM_WORLD
+    return comm_world()
 
 
 if __name__ == "__main__":

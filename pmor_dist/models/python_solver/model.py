@@ -8,15 +8,13 @@ from pmor_dist.models.fingerprint import declared
 from pmor_dist.models.processes.group import ProcessGroup
 from pmor_dist.models.processes.launch import Launch
 from pmor_dist.models.protocol import Solver
+from pmor_dist.models.python_solver.mpi import MPI_LIBRARIES, MpiOnDemand
 from pmor_dist.models.python_solver.solver import Function, PythonSolver, open_function
 from pmor_dist.models.python_solver.target import Target
 from pmor_dist.surrogate.record import Traits
 
 if TYPE_CHECKING:  # every rank imports this package, and starts sooner without the study's schema
     from pmor_dist.study import Study
-
-# Importing one of these initialises MPI, which must not happen in a worker.
-_MPI_LIBRARIES = {"mpi4py", "petsc4py", "slepc4py", "dolfin", "dolfinx", "fenics", "firedrake", "mumps", "pymor"}
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class PythonModel:
         spec = study.model
         digests, depends = declared(study)
         digests |= {"target": target.identity} | target.files.digests()
-        launch = replace(Launch.from_study(study), brings_mpi=bool(target.libraries & _MPI_LIBRARIES))
+        launch = replace(Launch.from_study(study), brings_mpi=bool(target.libraries & MPI_LIBRARIES))
         function = Function(target, depends, study.training.keep_states, study.sweep)
         return cls(function, digests, spec.traits(detected), launch)
 
@@ -50,7 +48,11 @@ class PythonModel:
         return self.facts
 
     def open(self) -> Solver:
-        # In child processes for MPI's sake, or so that a timeout can end a solve.
-        if self.launch.ranks > 1 or self.launch.brings_mpi or self.launch.timeout:
-            return ProcessGroup(partial(open_function, self.function), self.launch, self.function.sweep or 1)
-        return PythonSolver(self.function, self.launch.folder)
+        return self._opened(True) if self.launch.ranks > 1 or self.launch.brings_mpi else MpiOnDemand(self._opened)
+
+    def _opened(self, mpi: bool) -> Solver:
+        """In child processes for MPI's sake, or so that a timeout can end a solve."""
+        if not (mpi or self.launch.timeout):
+            return PythonSolver(self.function, self.launch.folder)
+        opener = partial(open_function, replace(self.function, may_use_mpi=mpi))
+        return ProcessGroup(opener, replace(self.launch, brings_mpi=mpi), self.function.sweep or 1)

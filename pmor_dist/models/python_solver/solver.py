@@ -6,18 +6,21 @@ import threading
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
-from pmor_dist.errors import InputError, PmorError
+from pmor_dist.errors import PmorError
 from pmor_dist.models.fingerprint import Files
 from pmor_dist.models.processes.messages import Solve
 from pmor_dist.models.processes.pieces import RankSolution, RankSweep
+from pmor_dist.models.processes.world import comm_world
 from pmor_dist.models.protocol import SingularError, Solution, SolveError
+from pmor_dist.models.python_solver.mpi import NeedsMpiError, without_mpi
+from pmor_dist.models.python_solver.signature import communicator_passing
 from pmor_dist.models.python_solver.surroundings import surroundings
 from pmor_dist.models.python_solver.target import Target
 from pmor_dist.models.solution import by_frequency, to_solution, to_solutions
@@ -33,6 +36,7 @@ class Function:
     depends: Files
     keep_states: bool
     sweep: int | None = None
+    may_use_mpi: bool = False
 
 
 class PythonSolver:
@@ -59,22 +63,28 @@ class PythonSolver:
 def open_function(function: Function, comm: Any) -> Solve:
     """Load the user's function. With a communicator, this and the result are called on every rank."""
     function.depends.verify()
-    with _reported("The solver could not be loaded"):
+    watched = nullcontext if function.may_use_mpi else without_mpi
+    with _reported("The solver could not be loaded"), watched():
         call = function.target.load()
-    further = () if comm is None else (comm,)
-    failed = f"The solver failed on rank {comm.rank}" if further else "The solver failed"
-    _check_signature(call, function.target.name, ranks=comm is not None)
+    failed = "The solver failed" if comm is None else f"The solver failed on rank {comm.rank}"
+    passing, given = communicator_passing(call, function.target.name, ranks=comm is not None), comm
+    if passing and comm is None:
+        if not function.may_use_mpi:
+            raise NeedsMpiError
+        with _reported('The solver takes a communicator, but MPI (as from pip install ".[mpich]") could not be loaded'):
+            given = comm_world()
+    further, keywords = (given,) * (passing == "position"), {"comm": given} if passing == "keyword" else {}
 
     def solve(s: Any, parameters: Mapping[str, float]) -> Solution | RankSolution | list[Solution] | RankSweep:
         count = np.size(s)
-        with _reported(failed, solving=True), _singular_warning_raised():
-            answer = call(s, dict(parameters), *further)
+        with _reported(failed, solving=True), _singular_warning_raised(), watched():
+            answer = call(s, dict(parameters), *further, **keywords)
         if isinstance(answer, tuple) and len(answer) != 2:
             raise SolveError(f"The solver returned a tuple of {len(answer)}. It must return y or the pair (y, x).")
         output, state = answer if isinstance(answer, tuple) else (answer, None)
         if function.sweep:
             return _swept(output, state, count, comm, keep_state=function.keep_states)
-        if further:
+        if comm is not None:
             return RankSolution.of(output, state, comm.rank, keep_state=function.keep_states)
         return to_solution(output, state, keep_state=function.keep_states)
 
@@ -87,20 +97,6 @@ def _swept(output: Any, state: Any, count: int, comm: Any, *, keep_state: bool) 
     if comm is None:
         return to_solutions(answers, keep_state=keep_state)
     return RankSweep.of(list(answers), comm.rank, keep_state=keep_state)
-
-
-def _check_signature(call: Any, name: str, *, ranks: bool) -> None:
-    if not callable(call):
-        raise InputError(f"model.target: {name} is not a function, but of the type {type(call).__name__}")
-    try:
-        signature = inspect.signature(call, follow_wrapped=False)
-    except ValueError:  # a compiled function may have none
-        return
-    try:
-        signature.bind(*range(3 if ranks else 2))
-    except TypeError:
-        wanted = "(s, p, comm), as `ranks` is above 1" if ranks else "(s, p); it gets comm only if `ranks` is above 1"
-        raise InputError(f"model.target: {name} takes {signature}, but is called with {wanted}") from None
 
 
 @contextmanager

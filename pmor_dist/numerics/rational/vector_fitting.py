@@ -145,7 +145,7 @@ class VectorFitting:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _PoleTrial:
     """Poles for the `training` readings, which are the `whole` sweep without those `held` back."""
 
     whole: VectorFitting
@@ -154,11 +154,11 @@ class _Trial:
     poles: Array
 
     @staticmethod
-    def of(band: Band, s: Array, values: Array, real: bool, terms: int, stable: bool) -> "_Trial":
+    def of(band: Band, s: Array, values: Array, real: bool, terms: int, stable: bool) -> "_PoleTrial":
         held = np.arange(len(s)) % _HELD_EVERY == 1
         held[-1] = False
         whole, training = (VectorFitting.of(band, s[kept], values[kept], real, terms) for kept in (slice(None), ~held))
-        return _Trial(replace(whole, stable=stable), replace(training, stable=stable), held, np.zeros(0, complex))
+        return _PoleTrial(replace(whole, stable=stable), replace(training, stable=stable), held, np.zeros(0, complex))
 
     @cached_property
     def error(self) -> float:
@@ -178,10 +178,10 @@ class _Trial:
         spare = len(self.training.values) - self.training.nodes.terms
         return min(_MOST_POLES, int(spare / (1 + 1 / min(self.training.values[0].size, _COUNTED_ENTRIES))))
 
-    def relocated(self, poles: Array) -> "_Trial":
+    def relocated(self, poles: Array) -> "_PoleTrial":
         return replace(self, poles=self.training.relocated(poles, _RELOCATIONS) if len(poles) else poles)
 
-    def grown(self, tolerance: float) -> "_Trial":
+    def grown(self, tolerance: float) -> "_PoleTrial":
         """With more poles, until the error is within the tolerance or no longer falls."""
         trial, best, waited, most = self, self, 0, self.most_poles
         while best.error > tolerance and len(trial.poles) < most:
@@ -194,17 +194,17 @@ class _Trial:
         return best
 
 
-def _best_trial(band: Band, s: Array, values: Array, real: bool, tolerance: float, stable: bool) -> _Trial:
+def _best_trial(band: Band, s: Array, values: Array, real: bool, tolerance: float, stable: bool) -> _PoleTrial:
     """Poles and a constant. If those fail, or need far poles, a polynomial of rising degree is tried in their place.
 
     It is kept if it predicts better, or about as well without the far poles. Each degree is screened with the near
     poles found so far, so that a noisy sweep is not searched again and again.
     """
-    best = _Trial.of(band, s, values, real, 1, stable).grown(tolerance)
+    best = _PoleTrial.of(band, s, values, real, 1, stable).grown(tolerance)
     for terms in range(2, _MOST_TERMS + 1):
         if best.error <= tolerance and not best.far.any():
             break
-        bare, near = _Trial.of(band, s, values, real, terms, stable), best.poles[~best.far]
+        bare, near = _PoleTrial.of(band, s, values, real, terms, stable), best.poles[~best.far]
         if bare.most_poles < 0:
             break
         bar = max(tolerance, best.error / _PROGRESS) if best.far.any() else _PROGRESS * best.error

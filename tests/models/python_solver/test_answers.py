@@ -106,7 +106,7 @@ def test_a_failure_shows_the_users_lines_and_none_of_ours(tmp_path):
         ("import sys\ndef solve(s, p): sys.exit(3)", SolveError, "SystemExit: 3"),
         ("import no_such_library\ndef solve(s, p): pass", SolveError, "could not be loaded.*no_such_library"),
         ("def solve(s): pass", InputError, r"takes \(s\), but is called with \(s, p\)"),
-        ("def solve(s, p, comm): pass", InputError, "comm only if `ranks` is above 1"),
+        ("def solve(s, p, comm, mesh): pass", InputError, r"called with \(s, p\) or \(s, p, comm\)"),
         ("solve = 3", InputError, "not a function"),
     ],
 )
