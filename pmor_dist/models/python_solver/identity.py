@@ -23,7 +23,6 @@ from pmor_dist.models.python_solver.pickling import CACHED_FUNCTION
 from pmor_dist.models.python_solver.sources import is_importable, is_library, is_own
 
 _PLAIN = (type(None), bool, int, float, complex, bytes, range, type(...))
-_BARE_ARRAYS = (np.ndarray, np.matrix, np.memmap, np.recarray)
 _TRANSPARENT_PACKAGES = {"jax", "jaxlib", "joblib", "numba", "numpy"}
 """Their wrappers compile, cache or broadcast, and hold caches and random names that must not count."""
 
@@ -75,17 +74,24 @@ class ObjectDigest:
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            entries = [str(value.dtype), str(value.shape), np.asarray(value).tobytes()]
-            return entries + self._subclass_parts(value, _BARE_ARRAYS)
+            entries = np.asarray(value).tobytes()
+            return [str(value.dtype), str(value.shape), entries, *self._subclass_parts(value)]
         if isinstance(value, set | frozenset):
-            return sorted(map(self._of, value)) + self._subclass_parts(value, (set, frozenset))
+            return sorted(map(self._of, value)) + self._subclass_parts(value)
         if isinstance(value, CodeType):
             self._note_imports(value)
         return [self._of(member) for member in self._members(value)]
 
-    def _subclass_parts(self, value: Any, bare: tuple[type, ...]) -> list[str]:
-        """What a subclass adds to the entries: its methods, and such attributes as a unit or a mask."""
-        return [] if type(value) in bare else [self._of(type(value)), self._of(getattr(value, "__dict__", None))]
+    def _subclass_parts(self, value: Any) -> list[str]:
+        """What a subclass adds to the entries of an array or a set. Of a library's, only a mask or a unit counts."""
+        kind = type(value)
+        if not self._is_imported(kind) or kind.__module__ in self.own:
+            added = [kind, getattr(value, "__dict__", None)]
+        elif np.ma.is_masked(value):
+            added = [value.data, value.mask]
+        else:
+            added = [str(getattr(value, name)) for name in ("unit", "units") if hasattr(type(value), name)]
+        return [self._of(part) for part in added]
 
     def _note_imports(self, code: CodeType) -> None:
         """List the modules that a function imports only when it runs."""

@@ -42,6 +42,9 @@ class WithoutBytecode(ObjectDigest):
 
 
 SOUND = {
+    "solve = functools.partial(base, gain=[np.ma.array([1.0]), np.rec.array([(1, 2.0)])])": (
+        "dd35748cf3d350d79c1a8529a47fd4e2"
+    ),
     "solve = base": ("037e84f4e0fb2454e82c6d8d8eb0c3e8"),
     "solve = functools.cache(base)": ("8805e1e8849ba1d772f70979baf6e6cd"),
     "solve = functools.partial(base, gain=np.arange(3.0))": ("cd7a412c9d378154d8b72bcf519efa44"),
