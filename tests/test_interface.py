@@ -26,7 +26,7 @@ COMMANDS = {
     "submit": "--run --workers --set --same-model --retry-failed --dry-run --json",
     "status": "--json",
     "validate": "--points --study --workers --json",
-    "eval": "--param --points --frequencies -o --output",
+    "eval": "--param --points --frequencies --error -o --output",
     "report": "-o --output",
     "export": "-o --output --param --passive",
 }

@@ -23,7 +23,7 @@ ORDERS = {
     ],
     "numerics": ["band", "box", "differences", "importance", "interpolation", "rational", "measure"],
     "methods": [
-        *["jobs", "protocol", "check", "misfit", "sweep_fit", "sweeps"],
+        *["jobs", "protocol", "calibration", "weak_spots", "check", "misfit", "sweep_fit", "sweeps"],
         *["staged_check", "classic", "tracked", "joint", "auto", "validation", "table"],
     ],
     "training": ["coordinator", "threads", "tasks", "dispatch", "calls"],

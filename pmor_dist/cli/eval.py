@@ -21,6 +21,7 @@ from pmor_dist.errors import InputError
     metavar="LOW:HIGH:N",
     help="N frequencies in the band's unit and scale.  [default: across the band]",
 )
+@click.option("--error", "with_errors", is_flag=True, help="Also write an error bar for each value.")
 @click.option(
     "-o",
     "--output",
@@ -29,7 +30,12 @@ from pmor_dist.errors import InputError
     help="A .csv, .npz, .mat or Touchstone (.s2p, ...) file.  [default: CSV on standard output]",
 )
 def command(
-    run: Path, assignments: tuple[str, ...], points: Path | None, frequencies: str | None, output: Path | None
+    run: Path,
+    assignments: tuple[str, ...],
+    points: Path | None,
+    frequencies: str | None,
+    with_errors: bool,
+    output: Path | None,
 ) -> None:
     """Evaluate a surrogate at one point, or at a table of points.
 
@@ -48,13 +54,17 @@ def command(
     if output:
         if output.suffix.lower() not in writers and not re.fullmatch(r"\.s\d+p", output.suffix.lower()):
             raise InputError(f"-o {output}: the file must end in .csv, .npz, .mat, or .sNp for a Touchstone N-port")
+        if with_errors and output.suffix.lower() not in writers:
+            raise InputError(f"--error: {output} has no place for error bars. Write .csv, .npz or .mat")
         if points and output.resolve() == points.resolve():
             raise InputError(f"-o {output} would overwrite the table of points")
         check_destination(output)
     surrogate = load(run)
     box = surrogate.box
     where = table_of_points(box, points, assignments) if points else [list(one_point(box, assignments).values())]
-    evaluation = Evaluation(surrogate, frequency_grid(surrogate.band, frequencies), np.array(where), bool(points))
+    evaluation = Evaluation(
+        surrogate, frequency_grid(surrogate.band, frequencies), np.array(where), bool(points), with_errors
+    )
     evaluation.check()
     warn_unless_converged(surrogate)
     if output is None:

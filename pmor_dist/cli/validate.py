@@ -9,7 +9,7 @@ import click
 
 from pmor_dist.cli import options
 from pmor_dist.cli.words import print_rows
-from pmor_dist.phrases import counted, last_line, named
+from pmor_dist.phrases import counted, error_figure, last_line, named, tolerance_figure
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
 
 
@@ -35,19 +35,22 @@ def command(run: Path, points: int, study: Path | None, workers: int | None, as_
 
 
 def _print(result: dict[str, Any]) -> None:
-    points, tolerance, estimate = result["points"], result["tolerance"], result["error_estimate"]
+    points, tolerance, estimate = result["points"], tolerance_figure(result), result["error_estimate"]
+    error, median, largest, reference = (
+        error_figure(result[name], result) for name in ("error", "median", "worst", "reference_error")
+    )
     within = round(result["within_tolerance"] * points)
-    click.echo(f"The error is within the tolerance of {tolerance:g} at {within} of {counted(points, 'new point')}.")
+    click.echo(f"The error is within the tolerance of {tolerance} at {within} of {counted(points, 'new point')}.")
     worst = max(result["errors"], key=lambda one: one["error"])
     rows = [
-        ("90th percentile", f"{result['error']:.2g}" + ("" if estimate is None else f" (estimated: {estimate:.2g})")),
-        ("median", f"{result['median']:.2g}"),
-        ("worst", f"{result['worst']:.2g}" + (f", at {named(worst['parameters'])}" if worst["parameters"] else "")),
+        ("90th percentile", error + ("" if estimate is None else f" (estimated: {error_figure(estimate, result)})")),
+        ("median", median),
+        ("worst", largest + (f", at {named(worst['parameters'])}" if worst["parameters"] else "")),
         ("solves", f"{result['solves']} ({result['new_solves']} in this call)"),
     ]
     if result["failed_points"]:
         cause = last_line(result["failures"][0]["message"])
         rows.append(("failed points", f"{result['failed_points']}: {cause}"))
     if result["reference_error"] > result["error"] / 3:
-        rows.append(("note", f"the reference is itself good to {result['reference_error']:.1g} only, so this is rough"))
+        rows.append(("note", f"the reference is itself good to {reference} only, so this is rough"))
     print_rows(rows)

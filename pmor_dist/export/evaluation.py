@@ -22,12 +22,16 @@ class ResponseChunk:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What to evaluate: `frequencies` (m,) at `points` (n, d). Unless it is a `table`, there is one point."""
+    """What to evaluate: `frequencies` (m,) at `points` (n, d). Unless it is a `table`, there is one point.
+
+    `with_errors` asks for the error bars beside the response.
+    """
 
     surrogate: Surrogate
     frequencies: Array
     points: Array
     table: bool = False
+    with_errors: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,8 +44,8 @@ class Evaluation:
         self.surrogate(self.frequencies, self.points[:0])
         self.surrogate(self.frequencies[:0], self.points)
 
-    def pieces(self) -> Iterator[ResponseChunk]:
-        """The response in the order of its array: points, then frequencies."""
+    def pieces(self, *, errors: bool = False) -> Iterator[ResponseChunk]:
+        """The response, or its error bars, in the order of its array: points, then frequencies."""
         outputs, inputs = self.surrogate.shape
         width = max(1, VALUES_IN_A_PIECE // (outputs * inputs))
         height = max(1, width // len(self.frequencies))
@@ -49,7 +53,7 @@ class Evaluation:
             for left in range(0, len(self.frequencies), width):
                 points, frequencies = self.points[top : top + height], self.frequencies[left : left + width]
                 with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
-                    values = self.surrogate(frequencies, points)
+                    values = (self.surrogate.error if errors else self.surrogate)(frequencies, points)
                 yield ResponseChunk(points, frequencies, values)
 
 

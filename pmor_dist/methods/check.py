@@ -1,7 +1,8 @@
 """The check behind every error claim: a few single solves at each of some scattered points that training never saw.
 
 The squared error at a point is an integral over the band. Frequencies are drawn where the error is likely to be, and
-weighted by the inverse of that density, so a handful of solves gives an unbiased estimate of it.
+weighted by the inverse of that density, so a handful of solves gives an unbiased estimate of it. In decibels it is a
+maximum over the band, and the solves go to the weak spots.
 """
 
 from collections.abc import Sequence
@@ -9,15 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmor_dist.arrays import Array
+from pmor_dist.arrays import Array, Point
 from pmor_dist.methods.jobs import Outcome, Probe
+from pmor_dist.methods.weak_spots import UNSEEN, WeakSpots
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.importance import stratified_draws
 from pmor_dist.numerics.interpolation.scattered import scattered_points
+from pmor_dist.numerics.measure import entrywise_errors, peak_of
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm, sizes
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.model import Surrogate
-from pmor_dist.surrogate.part import part_at
+from pmor_dist.surrogate.part import part_at, with_few_rows
 
 UNCLAIMED = 0.1
 """The share of the box that the claim leaves out."""
@@ -27,6 +30,9 @@ MARGIN = 1.3
 
 _SOLVES_A_POINT = 3
 """Few, since more points tell more of a percentile over the box than a closer look at each does."""
+
+_SOLVES_A_POINT_IN_DECIBELS = 4
+"""One for each of the weak spots' scores."""
 
 _SHARE_OF_SOLVES = 0.1
 """A check may cost this share of the solves so far: a long training is worth a surer verdict."""
@@ -51,6 +57,9 @@ _MOST_BEYOND = 0.07
 
 _SHARES = {"uniform": 0.25, "energy": 0.3, "slope": 0.15, "change": 0.5, "suspects": 0.3}
 """The mixture from which frequencies are drawn. Any shares are unbiased; the uniform one bounds the weights."""
+
+_HOPELESS = 1e6
+"""An entrywise error counts up to this, as does one that is not a number."""
 
 _SLOPE_STEP = 1e-3
 """The finite difference for the slope, as a share of a cell, which is itself narrower than the nearest peak."""
@@ -89,16 +98,22 @@ class Finding:
 
 @dataclass(frozen=True)
 class Check:
-    """The jobs of one check, and the quadrature weight of each of their solves (jobs, solves)."""
+    """The jobs of one check, and the quadrature weight of each of their solves (jobs, solves).
+
+    With a `floor` the error is entrywise, and the weights are not used: an outcome may hold any number of solves.
+    """
 
     jobs: tuple[Probe, ...]
     weights: Array
+    floor: float | None = None
 
     def finding(self, surrogate: Surrogate, outcomes: Sequence[Outcome]) -> Finding:
         """What the jobs' outcomes say of a surrogate that has not learnt from them, evaluated as users evaluate it."""
         errors = np.full(len(self.jobs), np.nan)
         for index, (job, outcome) in enumerate(zip(self.jobs, outcomes, strict=True)):
-            if isinstance(outcome, Readings):
+            if isinstance(outcome, Readings) and self.floor is not None:
+                errors[index] = _largest_error(surrogate, job.point, outcome, self.floor)
+            elif isinstance(outcome, Readings):
                 u = surrogate.box.to_cube(job.point)
                 part, weights = part_at(surrogate.parts, u), self.weights[index]
                 error = l2_norm(part(outcome.s, u[None])[0] - outcome.outputs, weights)
@@ -108,6 +123,15 @@ class Check:
         return Finding(errors)
 
 
+def _largest_error(surrogate: Surrogate, point: Point, readings: Readings, floor: float) -> float:
+    """The largest entrywise error at the readings, with the allowance for the rest of the band."""
+    band, u = surrogate.band, surrogate.box.to_cube(point)
+    part = part_at(surrogate.parts, u)
+    peak = max(peak_of(with_few_rows(part).at(u), band), np.abs(readings.outputs).max())
+    errors = entrywise_errors(part(readings.s, u[None])[0], readings.outputs, floor, peak)
+    return float(np.fmin(errors, _HOPELESS).max() * (1 + UNSEEN / len(errors)))
+
+
 def check_size(dimension: int, solves: float) -> int:
     """The number of points in the check of a training that has made so many solves."""
     least = _FEWEST_POINTS_ON_A_LINE if dimension <= 1 else _FEWEST_POINTS
@@ -115,16 +139,27 @@ def check_size(dimension: int, solves: float) -> int:
 
 
 def plan_check(
-    surrogate: Surrogate, attempt: int, solves: int, earlier: Surrogate | None = None, suspects: Array | None = None
+    surrogate: Surrogate,
+    attempt: int,
+    solves: int,
+    earlier: Surrogate | None = None,
+    suspects: Array | None = None,
+    floor: float | None = None,
 ) -> Check:
     """A check of the surrogate, at points that no other `attempt` uses.
 
     It grows with the `solves` spent so far. Where an `earlier` surrogate differs, errors are likelier, as they are in
-    those equal cells of the band where `suspects` is large.
+    those equal cells of the band where `suspects` is large. With a `floor` it checks the entrywise error, and each
+    job has its likeliest solve first.
     """
     box, band = surrogate.box, surrogate.band
     cube = scattered_points(check_size(box.dimension, solves), box.dimension, seed=_FIRST_SEED + attempt)
     each = _SOLVES_A_POINT if box.dimension else int(np.clip(solves / 3, *_SOLVES_WITHOUT_PARAMETERS))
+    if floor is not None:
+        spots, rng = WeakSpots(surrogate, floor, earlier, suspects), np.random.default_rng(attempt)
+        each = max(each, _SOLVES_A_POINT_IN_DECIBELS)
+        probes = tuple(Probe(box.point(u), tuple(band.line(spots.positions(u, each, rng)).tolist())) for u in cube)
+        return Check(probes, np.full((len(cube), each), 1 / each), floor)
     shifts = np.random.default_rng(attempt).permutation(len(cube)) + 0.5
     jobs, weights = [], []
     for u, shift in zip(cube, shifts / len(cube), strict=True):

@@ -14,8 +14,10 @@ from pmor_dist.methods.protocol import Result, Settled, Step, Verdict
 from pmor_dist.methods.tracked import Sweep
 from pmor_dist.numerics.importance import stratified_draws
 from pmor_dist.numerics.interpolation.scattered import scattered_points
-from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm, relative_error, sizes
+from pmor_dist.numerics.measure import claimed_error, entrywise_errors, error_along_band, peak_of
+from pmor_dist.numerics.rational.pole_residue import PoleResidue, l2_norm, sizes
 from pmor_dist.numerics.rational.sample import Readings, Sample
+from pmor_dist.surrogate.claim import Claim
 from pmor_dist.surrogate.model import Surrogate
 
 _SEED = 271_828
@@ -50,6 +52,9 @@ class Validation:
         points = [box.point(u) for u in scattered_points(count, box.dimension, seed=_SEED)]
         self._sweeps: list[Job] = [Sweep(point, self._band, surrogate.traits.real, tight) for point in points]
         self._weights: dict[Point, Array] = {}
+        self._floor = Claim.of(surrogate.summary).floor
+        if self._floor is not None:
+            self._sweeps = [Sweep(x, self._band, surrogate.traits.real, tight, floor=self._floor) for x in points]
 
     def advance(self, settled: Settled) -> Step:
         count = len(self._sweeps)
@@ -72,8 +77,16 @@ class Validation:
         return None
 
     def _probe(self, point: Point, reference: PoleResidue) -> Probe:
-        """Solves drawn half evenly and half by the surrogate's squared error, with weights that undo that choice."""
+        """Solves drawn half evenly and half by the surrogate's squared error, with weights that undo that choice.
+
+        In decibels, each of as many equal stretches of the band is solved where the error is largest.
+        """
         band, model = self._band, self._surrogate.at(point)
+        if self._floor is not None:
+            positions, errors = error_along_band(model, reference, band, self._floor)
+            stretches = np.minimum(positions * _DIRECT_SOLVES, _DIRECT_SOLVES - 1).astype(int)
+            worst = [np.argmax(np.where(stretches == k, errors, -1)) for k in range(_DIRECT_SOLVES)]
+            return Probe(point, tuple(band.line(positions[worst]).tolist()))
         positions, weights = band.quadrature(np.concatenate([model.poles, reference.poles]))
         s = band.line(positions)
         squares = weights * sizes(model(s) - reference(s)) ** 2
@@ -85,9 +98,16 @@ class Validation:
     def _measure(self, point: Point, reference: PoleResidue | None, direct: Outcome | None) -> Measurement:
         if reference is None or not isinstance(direct, Readings):
             return Measurement(point, None, None)
-        model, weights = self._surrogate.at(point), self._weights[point]
-        norm = reference.norm(self._band) or l2_norm(direct.outputs, weights) or 1.0
-        own, seen = (l2_norm(fit(direct.s) - direct.outputs, weights) / norm for fit in (reference, model))
-        error = relative_error(model, reference, self._band)
+        model, floor = self._surrogate.at(point), self._floor
+        if floor is None:
+            weights = self._weights[point]
+            norm = reference.norm(self._band) or l2_norm(direct.outputs, weights) or 1.0
+            own, seen = (l2_norm(fit(direct.s) - direct.outputs, weights) / norm for fit in (reference, model))
+        else:
+            peak = max(peak_of(reference, self._band), np.abs(direct.outputs).max())
+            own, seen = (
+                float(entrywise_errors(fit(direct.s), direct.outputs, floor, peak).max()) for fit in (reference, model)
+            )
+        error = claimed_error(model, reference, self._band, floor)
         # Where the reference is not clearly better than the surrogate, the direct solves may know of a larger error.
         return Measurement(point, max(error, seen) if own > seen / _CLEARLY_BETTER else error, own)

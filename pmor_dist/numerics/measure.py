@@ -13,6 +13,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.rational.compression import LARGE_OUTPUT
 from pmor_dist.numerics.rational.pole_residue import PoleResidue, relative_error
 
 _PANELS = 64
@@ -71,10 +72,28 @@ def resolving_positions(response: PoleResidue, band: Band, floor: float, poles: 
     return positions
 
 
+def peak_of(response: PoleResidue, band: Band) -> float:
+    """The largest magnitude of any entry along the band's line, to a few per cent."""
+    s = band.line(band.quadrature(response.poles)[0])
+    return float(max(np.abs(response(piece)).max() for piece in _pieces(s, response)))
+
+
+def _pieces(s: Array, response: PoleResidue) -> list[Array]:
+    return np.array_split(s, min(1 + len(s) * math.prod(response.shape) // _MOST_VALUES, len(s)))
+
+
+def error_along_band(model: PoleResidue, truth: PoleResidue, band: Band, floor: float) -> tuple[Array, Array]:
+    """Positions that resolve both functions, and the error at each."""
+    rows = slice(None, None, truth.shape[0] // LARGE_OUTPUT or 1)
+    positions = resolving_positions(truth.mapped(lambda values: values[:, rows]), band, floor, [model.poles])
+    pieces = _pieces(band.line(positions), truth)
+    peak = max(np.abs(truth(s)).max() for s in pieces)
+    return positions, np.concatenate([entrywise_errors(model(s), truth(s), floor, peak) for s in pieces])
+
+
 def largest_error(model: PoleResidue, truth: PoleResidue, band: Band, floor: float) -> float:
     """The largest error along the band's line."""
-    s = band.line(resolving_positions(truth, band, floor, [model.poles]))
-    return float(entrywise_errors(model(s), truth(s), floor).max())
+    return float(error_along_band(model, truth, band, floor)[1].max())
 
 
 def claimed_error(model: PoleResidue, truth: PoleResidue, band: Band, floor: float | None) -> float:

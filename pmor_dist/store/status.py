@@ -62,10 +62,10 @@ def joined(status: Json, of_surrogate: Json) -> Json:
     """A call's status with the surrogate's fields, less those in another measure than that of the call's tolerance."""
     if of_surrogate:  # the first release named only the study's method, and `classic` by its own field
         of_surrogate = {"method_used": "classic" if "classic" in of_surrogate else "tracked"} | of_surrogate
-    if of_surrogate.get("floor") == status.get("floor"):
-        return status | of_surrogate
-    measured = ("error_estimate", "validation", "floor")
-    return status | {name: value for name, value in of_surrogate.items() if name not in measured}
+    floor = status.get("floor")
+    withheld = [] if of_surrogate.get("floor") == floor else ["error_estimate", "floor"]
+    withheld += [] if of_surrogate.get("validation", {}).get("floor") == floor else ["validation"]
+    return status | {name: value for name, value in of_surrogate.items() if name not in withheld}
 
 
 def mark_queued(run: str | os.PathLike[str], job_id: str) -> None:

@@ -1,6 +1,7 @@
 """The trained model, as users call it."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,8 +15,11 @@ from pmor_dist.numerics.box import Box
 from pmor_dist.numerics.differences import central_slopes
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.arguments import Parameters, finite_numbers, points_in
+from pmor_dist.surrogate.claim import Claim
+from pmor_dist.surrogate.error_bars import Calibration, flat_bars, growth_outside
 from pmor_dist.surrogate.part import Part, owners_of, part_at
 from pmor_dist.surrogate.record import Record, Traits
+from pmor_dist.surrogate.resonances import resonance_table
 
 _SLACK = 1e-9
 _VALUES_AT_ONCE = 2**17
@@ -51,6 +55,7 @@ class Surrogate:
     traits: Traits
     record: Record
     summary: dict[str, Any] = field(default_factory=dict)
+    calibration: Calibration | None = None
 
     def __repr__(self) -> str:
         outputs, inputs = self.shape
@@ -93,6 +98,60 @@ class Surrogate:
         u = self._to_cube(parameters)
         values = self._evaluate(s, np.atleast_2d(u))
         return values if u.ndim == 2 else values[0]
+
+    def error(self, frequencies: ArrayLike, parameters: Parameters = None) -> Array:
+        """An error bar for each value of the response: about nine in ten true errors |Ŷ − Y| are smaller.
+
+        The bars are calibrated on solves that the surrogate has not learnt from, and grow outside the box and the band.
+        A surrogate without a calibration, such as one whose training was interrupted, has flat bars from its estimate.
+
+        Parameters
+        ----------
+        frequencies : float or array_like, shape (m,)
+            In the band's unit. They may be complex.
+        parameters : dict or array_like, optional
+            One point or n points, as for calling the surrogate.
+
+        Returns
+        -------
+        ndarray of float
+            Of the response's shape and in its unit. Infinite if the surrogate has no error estimate.
+
+        Examples
+        --------
+        >>> surrogate = pmor_dist.load("oscillator.run")
+        >>> bars = surrogate.error(np.linspace(0.5, 2, 50), {"k": 1.5})
+        >>> bars.shape, bool(bars.max() < 1e-3)
+        ((50, 1, 1), True)
+        """
+        s, u = self._to_s(frequencies), self._to_cube(parameters)
+        bars = self._tabulate(self._bars, s, np.atleast_2d(u), float)
+        return bars if u.ndim == 2 else bars[0]
+
+    def resonances(self, parameters: Parameters = None) -> Array | list[Array]:
+        """The peaks in the band, as a table.
+
+        Parameters
+        ----------
+        parameters : dict or array_like, optional
+            One point or n points, as for calling the surrogate.
+
+        Returns
+        -------
+        record array, or a list of one for each of n points
+            A row for each peak, by rising "frequency": that of the undamped mode, in the band's unit. "damping" is the
+            damping ratio, "Q" is 1 / (2 · damping), and "height" the largest entry of |Y| at that frequency.
+
+        Examples
+        --------
+        >>> surrogate = pmor_dist.load("oscillator.run")
+        >>> table = surrogate.resonances({"k": 1.44})
+        >>> table["frequency"].round(2), table["Q"].round(1), table["height"].round(1)
+        (array([1.2]), array([6.]), array([4.2]))
+        """
+        u = self._to_cube(parameters)
+        tables = [resonance_table(part_at(self.parts, point), self.band, point) for point in np.atleast_2d(u)]
+        return tables if u.ndim == 2 else tables[0]
 
     def poles(self, parameters: Parameters = None) -> Array:
         """The resonances at one point, without the poles of the smooth remainder.
@@ -137,19 +196,22 @@ class Surrogate:
         return self._resonances(self._one_point(parameters))[1]
 
     def gradient(self, frequencies: ArrayLike, parameters: Parameters) -> Array:
-        """The derivatives of the response by the parameters at one point, from fourth-order central differences.
+        """The derivatives of the response by the parameters, from fourth-order central differences.
+
+        They are the surrogate's own. The tolerance does not bound their error, which is often ten times the response's.
 
         Parameters
         ----------
         frequencies : float or array_like, shape (m,)
             In the band's unit. They may be complex.
         parameters : dict or array_like
-            One point, by name or as a vector in the study's order.
+            One point or n points, as for calling the surrogate.
 
         Returns
         -------
         ndarray of complex, shape (parameters, m, outputs, inputs)
-            The derivative by each parameter in its own unit, also where its scale is logarithmic.
+            The derivative by each parameter in its own unit, also where its scale is logarithmic. For n points
+            there is a first axis over them.
 
         Examples
         --------
@@ -157,9 +219,13 @@ class Surrogate:
         >>> np.allclose(surrogate.gradient(1.0, {"k": 1.5}), -1 / (0.5 + 0.2j) ** 2, rtol=1e-3)
         True
         """
-        s, u = self._to_s(frequencies), self._one_point(parameters)
-        stretch = np.diag(central_slopes(self.box.from_cube, u, 1e-3))
-        return np.asarray(part_at(self.parts, u).slopes(s, u) / stretch[:, None, None, None])
+        s, u = self._to_s(frequencies), self._to_cube(parameters)
+        points = np.atleast_2d(u)
+        slopes = np.zeros((*points.shape, len(s), *self.shape), dtype=complex)
+        for index, point in enumerate(points if slopes.size else ()):
+            stretch = np.diag(central_slopes(self.box.from_cube, point, 1e-3))
+            slopes[index] = part_at(self.parts, point).slopes(s, point) / stretch[:, None, None, None]
+        return slopes if u.ndim == 2 else slopes[0]
 
     def at(self, parameters: Parameters = None) -> PoleResidue:
         """The whole response at one point as a rational function, the remainder included.
@@ -188,7 +254,18 @@ class Surrogate:
         return part_at(self.parts, u).resonances_at(u)
 
     def _evaluate(self, s: Array, u: Array) -> Array:
-        values = np.empty((len(u), len(s), *self.shape), dtype=complex)
+        return self._tabulate(lambda part, s, u: part(s, u), s, u, complex)
+
+    def _bars(self, part: Part, s: Array, u: Array) -> Array:
+        if self.calibration is None:
+            bars = flat_bars(part, self.band, s, u, Claim.of(self.summary))
+        else:
+            bars = self.calibration.bars(part, self.band, s, u)
+        return np.asarray(bars * growth_outside(self.band, s, u))
+
+    def _tabulate(self, function: Callable[[Part, Array, Array], Array], s: Array, u: Array, dtype: type) -> Array:
+        """The function of each point's own part at all pairs of s and u, in pieces of bounded size."""
+        values: Array = np.empty((len(u), len(s), *self.shape), dtype=dtype)
         owners = owners_of(self.parts, u)
         width = min(max(len(s), 1), 4096)
         height = max(1, min(_VALUES_AT_ONCE // (width * self.shape[0] * self.shape[1]), 256))
@@ -197,7 +274,7 @@ class Surrogate:
             for top in range(0, len(owned), height):
                 rows = owned[top : top + height]
                 for left in range(0, len(s), width):
-                    values[rows, left : left + width] = part(s[left : left + width], u[rows])
+                    values[rows, left : left + width] = function(part, s[left : left + width], u[rows])
         return values
 
     def _to_s(self, frequencies: ArrayLike) -> Array:

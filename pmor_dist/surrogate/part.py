@@ -1,11 +1,13 @@
 """What a surrogate needs of the model on one part of the cube. Each method brings its own kind."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from dataclasses import replace
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from pmor_dist.arrays import Array
+from pmor_dist.numerics.rational.compression import LARGE_OUTPUT
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 
 
@@ -41,6 +43,14 @@ class Part(Protocol):
 def owners_of(parts: Sequence[Part], u: Array) -> Array:
     """For each point (n, d), the number of the part that holds it or lies nearest."""
     return np.asarray(np.argmin([np.abs(u - np.clip(u, part.low, part.high)).sum(axis=1) for part in parts], axis=0))
+
+
+def with_few_rows(part: Part) -> Part:
+    """The part with evenly spaced rows of a large output, which stand for all where entries are compared."""
+    basis = getattr(part, "output_basis", None)
+    if basis is None or len(basis) < 2 * LARGE_OUTPUT:
+        return part
+    return cast(Part, replace(cast(Any, part), output_basis=basis[:: len(basis) // LARGE_OUTPUT]))
 
 
 def part_at(parts: Sequence[Part], u: Array) -> Part:

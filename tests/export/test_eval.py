@@ -152,3 +152,14 @@ def test_an_interrupted_write_keeps_the_old_file(tmp_path):
         temporary.write_text("half")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_error_bars_are_written_on_request(run):
+    surrogate, asked = oscillators(), [*POINT, "--frequencies", "2:8:7", "--error"]
+    bars = surrogate.error(np.arange(2, 9), POINTS[0])
+    assert columns_of(run(command, surrogate, *asked))["error_2_3"] == pytest.approx(bars[:, 1, 2])
+    for name, read in [("y.npz", np.load), ("y.mat", loadmat)]:
+        run(command, surrogate, *asked, "-o", name)
+        assert read(name)["error"] == pytest.approx(bars)
+    with pytest.raises(InputError, match="no place for error bars"):
+        run(command, surrogate, *asked, "-o", "y.s2p")

@@ -40,6 +40,10 @@ def test_a_job_keeps_its_key_under_another_name_and_with_another_field():
         assert renamed(**{name: value for name, value in vars(job).items() if name != "key"}).key == key
 
 
+def test_the_key_of_a_frequency_loop_in_decibels():
+    assert Sweep((0.25,), Band(0.5, 2.0), True, 1e-3, floor=1e-3).key == "27cc636874f2180b"
+
+
 def test_the_fingerprint_of_matrices():
     matrices = {"K": np.array([[2.0, -1], [-1, 2]]), "M": sparse.eye_array(2), "B": np.array([1.0, 0])}
     model = matrices_model("K + k*s**2*M - c*s*K", {"k": [1, 2]}, constants={"c": 0.01}, output="state", **matrices)

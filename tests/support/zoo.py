@@ -9,6 +9,7 @@ from scipy.linalg import eigh
 
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box, Parameter
+from pmor_dist.numerics.measure import resolving_positions
 
 
 @dataclass(frozen=True)
@@ -49,17 +50,24 @@ class Specimen:
         top = np.hstack([0 * k, np.eye(len(k))])
         return np.linalg.eigvals(np.vstack([top, -np.linalg.solve(m, np.hstack([k, d]))])).astype(complex)
 
-    def error(self, fit, band, point):
-        """The true error of a fit at a point, on a quadrature that resolves the true peaks and the fit's."""
+    def error(self, fit, band, point, floor=None):
+        """The true error of a fit at a point, on a quadrature that resolves the true peaks and the fit's.
+
+        With a floor it is the largest entrywise error, on a grid that also resolves the fit's notches.
+        """
+        if floor is not None:
+            s = band.line(resolving_positions(fit, band, floor, [self.poles(point)]))
+            truth = self.exact(s, point)[0]
+            return float((np.abs(fit(s) - truth) / np.maximum(np.abs(truth), floor * np.abs(truth).max())).max())
         positions, weights = band.quadrature(np.concatenate([fit.poles, self.poles(point)]))
         s = band.line(positions)
         truth = self.exact(s, point)[0]
         squares = [weights @ (np.abs(x) ** 2).sum(axis=(1, 2)) for x in (fit(s) - truth, truth)]
         return float(np.sqrt(squares[0] / squares[1]))
 
-    def errors(self, surrogate, count=40):
+    def errors(self, surrogate, count=40, floor=None):
         points = self.box.from_cube(np.random.default_rng(12345).uniform(-1, 1, (count, self.box.dimension)))
-        return np.array([self.error(surrogate.at(point), surrogate.band, point) for point in points])
+        return np.array([self.error(surrogate.at(point), surrogate.band, point, floor) for point in points])
 
 
 def _box(dimension, low, high, log=False):

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from pmor_dist.arrays import Point
+from pmor_dist.methods.calibration import calibrated, errors_at
 from pmor_dist.methods.check import Check
 from pmor_dist.methods.classic.accuracy import Accuracy, check_of
 from pmor_dist.methods.classic.assembly import Assembler
@@ -143,6 +144,8 @@ class Classic:
         surrogate, done = self._latest.surrogate, len(outcomes)
         finding = Check(check.jobs[:done], check.weights[:done]).finding(surrogate, outcomes)
         accuracy = Accuracy(finding, self._misfit)
+        held_out = errors_at(surrogate, settled[self._swept :])
+        self._latest = replace(self._latest, surrogate=calibrated(surrogate, held_out))
         if accuracy.estimate is not None:
             self._latest = self._checked(self._latest, accuracy.estimate, self._solves + sum(map(solves_in, outcomes)))
         return verdict_of(accuracy, self._tolerance, self._limits(), self._assembler.settings, self._box)

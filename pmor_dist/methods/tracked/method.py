@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmor_dist.arrays import Point
+from pmor_dist.methods.calibration import calibrated, errors_at
 from pmor_dist.methods.check import MARGIN, Check, Finding, plan_check
 from pmor_dist.methods.jobs import Failure, Job, Outcome, Probe, solves_in
 from pmor_dist.methods.protocol import Result, Settled, Step, Verdict
@@ -231,6 +232,8 @@ class Tracked:
         finding = check.finding(self._result.surrogate, [outcome for _, outcome in settled[-len(check.jobs) :]])
         stagnant, self._check = acquisition is not None and self._stagnant, None
         self._publish(self._result.error_estimate if finding.estimate is None else finding.estimate)
+        held_out = errors_at(self._result.surrogate, settled[-len(check.jobs) :])
+        self._result = replace(self._result, surrogate=calibrated(self._result.surrogate, held_out))
         if finding.supports(self._tolerance):
             where = f"{len(check.jobs)} scattered points" if acquisition else "further frequencies"
             return Step(verdict=Verdict("converged", f"new solves at {where} confirm the tolerance"))

@@ -10,20 +10,31 @@ from pmor_dist.numerics.rational.sample import Oracle, Sample
 
 @dataclass(frozen=True)
 class Sweep(Job):
-    """A frequency loop to the given tolerance. It begins with the solves `start` and the kind of fit `leader`."""
+    """A frequency loop to the given tolerance. It begins with the solves `start` and the kind of fit `leader`.
+
+    With a `floor`, the tolerance is entrywise.
+    """
 
     band: Band
     real: bool
     tolerance: float
     start: tuple[complex, ...] = ()
     leader: str = ""
+    floor: float | None = None
 
     @property
     def signature(self) -> str:
         loop = {"band": self.band, "real": self.real, "tolerance": self.tolerance}
-        return written("Sweep", point=self.point, **loop, start=self.start, leader=self.leader)
+        entrywise = {} if self.floor is None else {"floor": self.floor}
+        return written("Sweep", point=self.point, **loop, start=self.start, leader=self.leader, **entrywise)
 
     def run(self, oracle: Oracle) -> Sample:
         return frequency_loop(
-            oracle, self.band, real=self.real, tolerance=self.tolerance, start=self.start, first_kind=self.leader
+            oracle,
+            self.band,
+            real=self.real,
+            tolerance=self.tolerance,
+            start=self.start,
+            first_kind=self.leader,
+            floor=self.floor,
         )

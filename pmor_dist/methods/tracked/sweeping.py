@@ -1,8 +1,10 @@
 """The default method on a solver that is dear by the design: one sweep a sample, and checks by whole sweeps."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pmor_dist.arrays import Point
+from pmor_dist.methods.calibration import calibrated, errors_at
 from pmor_dist.methods.check import MARGIN
 from pmor_dist.methods.jobs import Job, Outcome, solves_in
 from pmor_dist.methods.protocol import Goal, Settled, Step, Verdict
@@ -83,6 +85,8 @@ class TrackedSweeps(Tracked):
             # The check vouches for the surrogate that it saw. The new one must predict the same designs as well.
             if self._learner.errors[before:].max(initial=0) > max(estimate or 0, tolerance / MARGIN):
                 self._result = checked
+            held_out = errors_at(checked.surrogate, settled[-len(check.errors) :])
+            self._result = replace(self._result, surrogate=calibrated(self._result.surrogate, held_out))
             return Step(verdict=verdict)
         acquisition = self._learn(settled)
         assert acquisition is not None

@@ -18,6 +18,7 @@ from pmor_dist.numerics.rational.sample import Readings, Sample
 from pmor_dist.surrogate.equation.part import EquationPart
 from pmor_dist.surrogate.equation.prior import Prior
 from pmor_dist.surrogate.equation.solves import ReducedSolves
+from pmor_dist.surrogate.error_bars import Calibration, Trend
 from pmor_dist.surrogate.modal_part import ModalPart
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.quotient_part import QuotientPart
@@ -28,6 +29,7 @@ KINDS: dict[str, type] = {
     "band": Band,
     "block": Block,
     "box": Box,
+    "calibration": Calibration,
     "chart": Chart,
     "equation_part": EquationPart,
     "equation_prior": Prior,
@@ -52,4 +54,5 @@ KINDS: dict[str, type] = {
     "surrogate": Surrogate,
     "tracks": Tracks,
     "traits": Traits,
+    "trend": Trend,
 }

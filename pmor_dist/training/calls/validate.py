@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_POINTS = 100_000
-_BRIEF = ("points", "error", "median", "worst", "within_tolerance")
+_BRIEF = ("points", "error", "median", "worst", "within_tolerance", "floor")
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,8 @@ def validate(
     Returns
     -------
     dict
-        The fields of `pmor-dist validate --json`. Among them, "error" is the 90th percentile of the points' relative
-        L2 errors, "worst" the largest, and "within_tolerance" the share of points that meet the tolerance.
+        The fields of `pmor-dist validate --json`. Among them, "error" is the 90th percentile of the points' errors,
+        in the "error_unit", "worst" the largest, and "within_tolerance" the share of points that meet the tolerance.
 
     Raises
     ------
@@ -146,22 +146,26 @@ def measure(request: Request, signals: Signals, show: Callable[[Json], None]) ->
     if not any(measurement.error is not None for measurement in validation.measurements):
         reason = verdict.reason if verdict.state == "failed" else "the solver failed at every point"
         raise PmorError(failure_message({"reason": reason, "failures": failures}))
-    result = _statistics(validation.measurements, surrogate.box, tolerance)
-    result |= {"tolerance": tolerance, "error_estimate": surrogate.summary["error_estimate"]}
+    stated = surrogate.summary if surrogate.summary["tolerance"] else study.training.claim
+    result = _statistics(validation.measurements, surrogate.box, tolerance, Claim.of(stated))
+    result |= {name: stated[name] for name in ("tolerance", "error_unit", "floor") if name in stated}
+    result["error_estimate"] = surrogate.summary["error_estimate"]
     result |= {"solves": ledger.solves, "new_solves": ledger.new_solves, "failures": failures}
-    write_validation(run, checksum, {name: result[name] for name in _BRIEF})
+    write_validation(run, checksum, {name: result[name] for name in _BRIEF if name in result})
     return result
 
 
-def _statistics(measurements: list[Measurement], box: Box, tolerance: float) -> Json:
+def _statistics(measurements: list[Measurement], box: Box, tolerance: float, claim: Claim) -> Json:
     measured = [(one.error, one.reference_error or 0.0) for one in measurements if one.error is not None]
     errors, reference_errors = np.minimum(np.nan_to_num(measured, nan=np.inf), 1e300).T
+    within = float(np.mean(errors <= tolerance))
+    errors, reference_errors = (np.array([claim.stated(x) for x in ratios]) for ratios in (errors, reference_errors))
     return {
         "points": len(errors),
         "error": float(np.quantile(errors, 0.9)),
         "median": float(np.median(errors)),
         "worst": float(errors.max()),
-        "within_tolerance": float(np.mean(errors <= tolerance)),
+        "within_tolerance": within,
         "reference_error": float(np.quantile(reference_errors, 0.9)),
         "failed_points": len(measurements) - len(errors),
         "errors": [

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pmor_dist.methods.tracked.frequency.entrywise import EntrywiseMeasure
 from pmor_dist.methods.tracked.frequency.look_ahead import LookAheadError, look_ahead_error
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.fitting import BarycentricFit, Snapshots, adaptive_fit, minimal_fit
@@ -54,17 +55,31 @@ _LEAST_PAUSE = 4
 
 @dataclass(eq=False)
 class CandidateFit:
-    """One kind of fit. `fits` are its last two instances, and `look_aheads` each instance's error at the next solve."""
+    """One kind of fit. `fits` are its last two instances, and `look_aheads` each instance's error at the next solve.
+
+    With a `measure`, an error that is near the tolerance in the L2 norm is raised to the entrywise change of the fit.
+    """
 
     band: Band
     tolerance: float
     kind: str
+    measure: EntrywiseMeasure | None = None
     fits: list[BarycentricFit] = field(default_factory=list)
     look_aheads: list[LookAheadError] = field(default_factory=list)
 
     @property
     def uses_state(self) -> bool:
         return self.kind != OUTPUT
+
+    @property
+    def accuracy(self) -> float:
+        """To which fits meet their snapshots, relative to their size. In decibels an entry at the floor must be met."""
+        return _FIT_ACCURACY * self.tolerance * (self.measure.floor if self.measure else 1)
+
+    @property
+    def guide(self) -> EntrywiseMeasure | None:
+        """The measure by which to choose the next solve. Notches are not known until the peaks are."""
+        return self.measure if self.look_aheads and self.look_aheads[-1].change <= self.tolerance else None
 
     def visible(self, data: Snapshots) -> Snapshots:
         """The data that this kind of fit uses."""
@@ -73,16 +88,21 @@ class CandidateFit:
     def update(self, data: Snapshots, noise_probes: Collection[int], tests: int) -> None:
         """Fit all the data. The last `tests` new solves count as look-aheads, unless they are `noise_probes`."""
         self.fits = [fit.with_outputs(data.outputs[: len(fit.outputs)]) for fit in self.fits]
-        data, accuracy = self.visible(data), _FIT_ACCURACY * self.tolerance
+        data, accuracy = self.visible(data), self.accuracy
         for count in range(max(self._solves_seen + 1, len(data.s) - tests, 3), len(data.s) + 1):
             part = data if count == len(data.s) else data.first(count)
             support = self.fits[-1].chosen.tolist() if self.fits else []
             fit = minimal_fit(part, accuracy) if self.kind == MINIMAL else adaptive_fit(part, support, accuracy)
             if count == self._solves_seen + 1 and count - 1 not in noise_probes:
-                self.look_aheads.append(
-                    look_ahead_error(self.fits[-1], fit, self.band, part.s, uses_state=self.uses_state)
-                )
+                self.look_aheads.append(self._look_ahead(self.fits[-1], fit, part))
             self.fits = [*self.fits[-1:], fit]
+
+    def _look_ahead(self, old: BarycentricFit, new: BarycentricFit, data: Snapshots) -> LookAheadError:
+        found = look_ahead_error(old, new, self.band, data.s, uses_state=self.uses_state)
+        if self.measure is None or found.error > _EARLIER_SLACK * self.tolerance:
+            return found
+        change = self.measure.distance(new.response, old.response, new.response.measurable(self.band))
+        return replace(found, error=max(found.error, change))
 
     @property
     def _solves_seen(self) -> int:
@@ -106,7 +126,7 @@ class CandidateFit:
     def stalled(self) -> bool:
         """Whether the last six residuals have stopped falling, at a level that could be the solver's noise."""
         residuals = [step.residual for step in self.look_aheads[-6:]]
-        if len(residuals) < 6 or not _FIT_ACCURACY * self.tolerance < max(residuals[2:]) < _LARGEST_NOISE:
+        if len(residuals) < 6 or not self.accuracy < max(residuals[2:]) < _LARGEST_NOISE:
             return False
         last_is_typical = residuals[-1] > _STALLED_LAST * np.median(residuals)
         return bool(last_is_typical and np.median(residuals[3:]) > _STALLED_DECAY * np.median(residuals[:3]))
@@ -115,7 +135,7 @@ class CandidateFit:
     def at_round_off(self) -> bool:
         """Whether many solves in a row were predicted, so that only round-off keeps the fits from agreeing."""
         recent = self.look_aheads[-_ROUND_OFF_RUN:]
-        return len(recent) == _ROUND_OFF_RUN and all(step.residual < _FIT_ACCURACY * self.tolerance for step in recent)
+        return len(recent) == _ROUND_OFF_RUN and all(step.residual < self.accuracy for step in recent)
 
     def skips_update(self, solves: int, best: "CandidateFit") -> bool:
         """Large fits are costly, so one that is rough or far behind the best is only updated now and then."""

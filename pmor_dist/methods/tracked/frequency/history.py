@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pmor_dist.arrays import Array
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.anchor import anchor_of
-from pmor_dist.numerics.rational.compression import OutputCompression
+from pmor_dist.numerics.rational.compression import LARGE_OUTPUT, OutputCompression
 from pmor_dist.numerics.rational.fitting import Snapshots
 from pmor_dist.numerics.rational.sample import Sample, Snapshot
 
@@ -40,6 +41,13 @@ class SnapshotHistory:
     def lifted(self, sample: Sample) -> Sample:
         """The sample for the outputs themselves."""
         return replace(sample, fit=sample.fit.mapped(self._compression.lifted))
+
+    def entries(self, values: Array) -> Array:
+        """Values (..., r, inputs) as outputs. Of a large output, evenly spaced rows stand for all."""
+        vectors = self._compression.vectors
+        if vectors is None:
+            return values
+        return np.asarray(vectors[:: len(vectors) // LARGE_OUTPUT, : values.shape[-2]] @ values)
 
     def snapshots(self) -> Snapshots:
         snapshots = self._snapshots

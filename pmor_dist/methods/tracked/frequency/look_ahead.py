@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmor_dist.arrays import Array
+from pmor_dist.methods.tracked.frequency.entrywise import EntrywiseMeasure
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.fitting import BarycentricFit, Snapshots
 from pmor_dist.numerics.rational.peaks import distance_to_line
@@ -109,31 +110,37 @@ def _local_width(positions: Array, poles: Array, band: Band) -> Array:
     return np.asarray(np.abs(positions[:, None] - band.position(poles)).min(axis=1, initial=_WIDEST_FEATURE))
 
 
-def _candidates(poles: Array, band: Band, taken: Array) -> tuple[Array, Array]:
-    """Positions that resolve the peaks and the gaps between solves, and the local width at each."""
+def _candidates(
+    fit: BarycentricFit, poles: Array, band: Band, taken: Array, measure: EntrywiseMeasure | None
+) -> tuple[Array, Array]:
+    """Positions that resolve the peaks and the gaps between solves, and how much an error at each counts.
+
+    In the L2 norm that is √width, with the distance to the nearest pole as the width. In decibels it is the inverse of
+    the weakest entry's level, and the positions resolve the notches too.
+    """
     ordered = np.sort(np.clip(taken, 0, 1))
-    positions = np.unique(
-        np.r_[band.quadrature(poles, panels=_SEARCH_PANELS)[0], (ordered[1:] + ordered[:-1]) / 2, 0, 1]
-    )
+    grid = measure.grid(fit.response, band) if measure else band.quadrature(poles, panels=_SEARCH_PANELS)[0]
+    positions = np.unique(np.r_[grid, (ordered[1:] + ordered[:-1]) / 2, 0, 1])
     width = _local_width(positions, poles, band)
     apart = np.abs(positions[:, None] - taken).min(axis=1) >= _LEAST_SEPARATION * width
-    return (positions[apart], width[apart]) if apart.any() else (positions, width)
+    weight = 1 / measure.weakest(fit.response(band.line(positions))) if measure else np.sqrt(width)
+    return (positions[apart], weight[apart]) if apart.any() else (positions, weight)
 
 
-def largest_indicator(fit: BarycentricFit, band: Band, s: Array) -> complex:
-    """The point of the line that is expected to add most to the L2 error of a fit with the state, given solves at s.
+def largest_indicator(fit: BarycentricFit, band: Band, s: Array, measure: EntrywiseMeasure | None = None) -> complex:
+    """The point of the line that is expected to add most to the error of a fit with the state, given solves at s.
 
-    It maximises |D(s)⁻¹| · √(|Y(s)|² + (_RESPONSE_FLOOR · ‖Y‖)²) · √width(s). The inverse of the denominator D is the
-    paper's indicator of the relative error, Y is the fit, and the width is the distance to the nearest pole.
+    It maximises |D(s)⁻¹| · √(|Y(s)|² + (_RESPONSE_FLOOR · ‖Y‖)²) · weight(s). The inverse of the denominator D is the
+    paper's indicator of the relative error, Y is the fit, and the weight is that of `_candidates`.
     """
     poles = fit.modes.poles
     band = fit.response.measurable(band)
     taken = band.position(s).real
-    positions, width = _candidates(poles, band, taken)
+    positions, weight = _candidates(fit, poles, band, taken, measure)
     nodes = band.line(positions)
     response = sizes(fit.response(nodes))
     response = np.hypot(response, _RESPONSE_FLOOR * np.sqrt(np.trapezoid(response**2, positions)) or 1)
-    score = sizes(fit.form.inverse_denominator(nodes)) * response * np.sqrt(width)
+    score = sizes(fit.form.inverse_denominator(nodes)) * response * weight
     # The denominator knows the support only, but the fit is just as good at the other solves.
     for index in np.setdiff1d(np.arange(len(s)), fit.chosen):
         gap = np.partition(np.abs(taken - taken[index]), 1)[1]
@@ -142,13 +149,13 @@ def largest_indicator(fit: BarycentricFit, band: Band, s: Array) -> complex:
     return complex(nodes[np.argmax(score)])
 
 
-def largest_variance(fit: BarycentricFit, band: Band, s: Array) -> complex:
+def largest_variance(fit: BarycentricFit, band: Band, s: Array, measure: EntrywiseMeasure | None = None) -> complex:
     """The point of the line at which solves at s determine a fit to the output alone least.
 
     There the denominator says little of the error. Instead the error is modelled as Σ c_k φ_k(s), with independent c_k
     of unit variance. The φ_k are a constant, 1/(s − λ) to the powers 1, 2 and 3 for each pole (errors in its residue,
     its place and its multiplicity), scaled by the pole's share of the norm, and a faint pole in each gap. The point
-    maximises the variance given no error at the solves, times the local width.
+    maximises the variance given no error at the solves, times the weight of `_candidates`.
     """
     band = fit.response.measurable(band)
     taken, response = band.position(s).real, fit.response
@@ -158,7 +165,7 @@ def largest_variance(fit: BarycentricFit, band: Band, s: Array) -> complex:
     gaps = np.diff(edges)
     poles = np.r_[response.poles[significant], band.line(edges[:-1] + gaps * (0.5 + _HIDDEN_WIDTH * 1j))]
     weights = np.r_[weights[significant], _HIDDEN_POLE * np.sqrt(gaps)]
-    positions, width = _candidates(response.poles[significant], band, taken)
+    positions, weight = _candidates(fit, response.poles[significant], band, taken, measure)
     nodes = band.line(positions)
     reach = distance_to_line(band, poles)
     first = reach / (np.r_[s, nodes][:, None] - poles)
@@ -167,7 +174,7 @@ def largest_variance(fit: BarycentricFit, band: Band, s: Array) -> complex:
     terms = np.hstack([scaled, second, _CLUSTER * second * first[:, : significant.sum()], np.ones((len(first), 1))])
     known = np.linalg.qr(terms[: len(s)].conj().T)[0]
     free = terms[len(s) :] - (terms[len(s) :] @ known) @ known.conj().T
-    return complex(nodes[np.argmax(sizes(free) * np.sqrt(width))])
+    return complex(nodes[np.argmax(sizes(free) * weight)])
 
 
 def neighbour_of_last(fit: BarycentricFit, band: Band, s: Array) -> complex:

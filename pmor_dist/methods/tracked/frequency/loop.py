@@ -13,6 +13,7 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.methods.tracked.frequency.candidate import KINDS, OUTPUT, CandidateFit
 from pmor_dist.methods.tracked.frequency.denoising import denoised
+from pmor_dist.methods.tracked.frequency.entrywise import EntrywiseMeasure
 from pmor_dist.methods.tracked.frequency.history import SnapshotHistory
 from pmor_dist.methods.tracked.frequency.look_ahead import (
     largest_indicator,
@@ -67,20 +68,29 @@ _NOISE_SHARE = 0.1
 
 
 def frequency_loop(
-    oracle: Oracle, band: Band, *, real: bool, tolerance: float, start: Sequence[complex] = (), first_kind: str = ""
+    oracle: Oracle,
+    band: Band,
+    *,
+    real: bool,
+    tolerance: float,
+    start: Sequence[complex] = (),
+    first_kind: str = "",
+    floor: float | None = None,
 ) -> Sample:
-    """Solve where the best fit's error indicator is largest, until its relative L2 error is within `tolerance`.
+    """Solve where the best fit's error indicator is largest, until its error is within `tolerance`.
 
     The loop ends when that fit has `passed` two look-aheads and no gap between solves is too wide, or at the solver's
     noise floor, or at MOST_SOLVES.
 
     `start` lists solves that are likely to be needed anyway. Solves that the oracle already holds replace as many.
     `first_kind`, the kind of fit that was best where `start` comes from, is the only one tried at first.
+    With a `floor`, the tolerance and the sample's error are entrywise, as numerics/measure.py defines it.
     """
     history, least = _first_solves(oracle, band, real, start)
+    measure = None if floor is None else EntrywiseMeasure(floor, history.entries)
     has_state = history.snapshots().states is not None
     kinds = sorted(KINDS, key=lambda kind: kind != first_kind) if has_state else [OUTPUT]
-    candidates = [CandidateFit(band, tolerance, kind) for kind in kinds]
+    candidates = [CandidateFit(band, tolerance, kind, measure) for kind in kinds]
     alone_until = len(start) + START_SHORTFALL if first_kind else 0
     widest_allowed = _largest_allowed_gap(band) * (_GAP_FACTOR_WITH_STATE if has_state else 1)
     best, noise_probes = candidates[0], list[int]()
@@ -94,22 +104,33 @@ def frequency_loop(
             gap /= _GAP_FACTOR_IF_EXACT
         if best.passed and count >= least and gap <= widest_allowed:
             sample = sample_of(best.fits[0], fit, data, band, best.look_aheads[-1].change, CONVERGED)
-            return history.lifted(replace(sample, leader=best.kind))
+            return _finished(replace(sample, leader=best.kind), best, history)
         if count >= MOST_SOLVES or (best.at_round_off and not best.passed):
             error, reason = (
                 max(x.change for x in best.look_aheads[-3:]),
                 EXHAUSTED if count >= MOST_SOLVES else NOISE_FLOOR,
             )
-            return history.lifted(sample_of(best.fits[0], fit, data, band, error, reason))
+            return _finished(sample_of(best.fits[0], fit, data, band, error, reason), best, history)
         if best.stalled and all(count >= earlier + max(_LEAST_PROBE_PAUSE, earlier // 3) for earlier in noise_probes):
             if (noise := _noise(oracle, history, best)) is not None:
-                return history.lifted(_above_noise(best, history.snapshots(), noise))
+                return _finished(_above_noise(best, history.snapshots(), noise), best, history)
             noise_probes += range(count, len(history))
         elif gap <= widest_allowed or not best.nearly_passed:
             choose = largest_indicator if best.uses_state else largest_variance
-            history.add(oracle.solve([choose(fit, band, data.s)]))
+            history.add(oracle.solve([choose(fit, band, data.s, best.guide)]))
         if len(history) == count:
             history.add(oracle.solve([complex(fit.response.measurable(band).line(middle))]))
+
+
+def _finished(sample: Sample, best: CandidateFit, history: SnapshotHistory) -> Sample:
+    """The sample for the outputs themselves. In decibels its error is the largest that solves and look-aheads show."""
+    if best.measure:
+        data, band, change = history.snapshots(), sample.fit.measurable(best.band), best.error()
+        misfit = best.measure.misfit(sample.fit, band, data.s, data.outputs)
+        if sample.reason == NOISE_FLOOR:  # look-aheads then show false poles, which a least-squares fit is free of
+            change = best.measure.at_weakest(sample.fit, band, sample.error)
+        sample = replace(sample, error=max(sample.error, misfit, min(change, 1)))
+    return history.lifted(sample)
 
 
 def _first_solves(oracle: Oracle, band: Band, real: bool, start: Sequence[complex]) -> tuple[SnapshotHistory, int]:

@@ -71,3 +71,36 @@ def test_noise_is_noticed_and_adds_no_peaks():
     assert np.count_nonzero(sample.fit.contributions(band) > 1e-2) == 2
     s = band.line(np.linspace(0, 1, 2000))
     assert np.linalg.norm(sample.fit(s)[:, 0, 0] - exact(s)) < 1e-3 * np.linalg.norm(exact(s))
+
+
+@pytest.mark.parametrize("family", [zoo.veering, zoo.outputs_only, zoo.undamped])
+def test_with_a_floor_the_notches_are_within_the_tolerance_too(family):
+    model = zoo.specimen(family, 0)
+    sample = swept(model, 5e-3, floor=1e-3)[0]
+    point = model.box.point(np.full(model.box.dimension, 0.3))
+    assert model.error(sample.fit, sample.fit.measurable(model.band), point, floor=1e-3) < 5e-3
+
+
+@pytest.mark.parametrize("rows", [1, 5])
+def test_noise_that_hides_a_notch_ends_the_loop_with_an_honest_error(rows):
+    rng, band = np.random.default_rng(0), Band(0.5, 2)
+
+    def exact(s):
+        return np.linspace(1, 2, rows)[:, None] * (s**2 + 1.9) / (s**2 + 0.1 * s + 1) / (s + 1)
+
+    oracle = MemoryOracle(lambda s: exact(s) + 1e-4 * rng.standard_normal((rows, 1)))
+    sample = frequency_loop(oracle, band, real=True, tolerance=1e-4, floor=1e-3)
+    assert (sample.reason, len(sample.s) < 60) == (loop.NOISE_FLOOR, True)
+    assert 1e-3 < sample.error < 0.1  # the noise is 1e-4, and the floor 5e-3 to 1e-2
+
+
+def test_a_large_output_is_measured_in_its_own_entries():
+    zeros = np.linspace(1, 3, 1000)[:, None]
+
+    def exact(s):
+        return (s**2 + zeros) * np.exp(-s) / (s**2 + 0.1 * s + 1)
+
+    fit = frequency_loop(MemoryOracle(exact), Band(0.5, 2), real=True, tolerance=1e-3, floor=1e-4).fit
+    s = 1j * np.linspace(0.5, 2, 300)
+    truth = np.array([exact(z) for z in s])
+    assert (np.abs(fit(s) - truth) / np.maximum(np.abs(truth), 1e-4 * np.abs(truth).max())).max() < 1e-3

@@ -1,0 +1,140 @@
+"""Fits a surrogate's error bars to errors at designs that it has not learnt from. It serves every method."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from pmor_dist.arrays import Array, Point
+from pmor_dist.methods.jobs import Job, Outcome
+from pmor_dist.numerics.rational.compression import LARGE_OUTPUT
+from pmor_dist.numerics.rational.sample import Readings
+from pmor_dist.surrogate.error_bars import Calibration, Trend, blended, bumps, error_shapes
+from pmor_dist.surrogate.model import Surrogate
+from pmor_dist.surrogate.part import part_at
+
+_COVERED = 0.91
+"""Of the held-out errors. A little above the nine in ten that are promised, since they are few."""
+
+_FEWEST_SOLVES, _MOST_SOLVES, _MOST_DESIGNS = 6, 640, 80
+"""Fewer give no quantile. More add little, and the trends cost their cube."""
+
+_RATIOS = (1.0, 0.3, 3.0, 0.1, 10.0)
+"""The weights that are tried for a shape, once all have the same median."""
+
+_PRICE_OF_A_RATIO = 2.0
+"""A weight r adds this times log² r to the sum of squares, so that few errors leave the weights equal."""
+
+_BAND_WIDTH, _BOX_WIDTH = 0.05, 0.4
+"""Of the trends: in positions, and in the cube times √d, as distances grow with that."""
+
+_CROWD_WIDTH = 0.03
+"""A check crowds its solves where errors are likely. Those within this distance, in positions, share one vote."""
+
+_BAND_VARIANCE, _BOX_VARIANCE, _DESIGN_VARIANCE = 2.0, 0.4, 0.3
+"""Prior variances of log(error / shape), relative to that of a single solve: by trend, and common to one design."""
+
+_ROUND_OFF = 1e-16
+"""Of the response's size: the least error and the least shape, so that their logarithms exist."""
+
+
+@dataclass(frozen=True)
+class HeldOutErrors:
+    """|Ŷ − Y| (m, outputs, inputs) at the points s (m,) of one design, for a Ŷ that has not learnt from it."""
+
+    point: Point
+    s: Array
+    errors: Array
+
+
+def errors_at(surrogate: Surrogate, solved: Iterable[tuple[Job, Outcome]]) -> list[HeldOutErrors]:
+    """The surrogate's errors at the readings of these jobs, one entry for each design."""
+    designs: dict[Point, list[Readings]] = {}
+    for job, outcome in solved:
+        if isinstance(outcome, Readings):
+            designs.setdefault(job.point, []).append(outcome)
+    found = []
+    for point, readings in designs.items():
+        s, outputs = np.concatenate([x.s for x in readings]), np.concatenate([x.outputs for x in readings])
+        u = surrogate.box.to_cube(point)
+        found.append(HeldOutErrors(point, s, np.abs(part_at(surrogate.parts, u)(s, u[None])[0] - outputs)))
+    return found
+
+
+def calibrated(surrogate: Surrogate, held_out: Sequence[HeldOutErrors]) -> Surrogate:
+    """The surrogate with error bars that cover _COVERED of these errors. With too few, it stays as it is.
+
+    With z = log(error / shape), the shapes' weights minimise the variance of z. Each entry's mean of z is its factor.
+    What is left of each solve's mean is smoothed over the band and the box, by kriging with the sum of two kernels.
+    The common factor is the quantile of what remains when each design in turn is left out of that smoothing.
+    """
+    designs = _thinned([one for one in held_out if np.isfinite(one.errors).all()])
+    if sum(len(one.s) for one in designs) < _FEWEST_SOLVES:
+        return surrogate
+    band, cube = surrogate.band, np.array([surrogate.box.to_cube(one.point) for one in designs])
+    rows = slice(None, None, max(surrogate.shape[0] // LARGE_OUTPUT, 1))
+    pairs = list(zip(cube, designs, strict=True))
+    shapes = np.concatenate(
+        [error_shapes(part_at(surrogate.parts, u), band, one.s, u[None])[:, 0, :, rows] for u, one in pairs], axis=1
+    )
+    present = (shapes[2] > 0).all(axis=0)
+    if not (present.any() and np.isfinite(shapes).all()):
+        return surrogate
+    shapes = shapes[:, :, present]
+    errors = np.maximum(np.concatenate([one.errors[:, rows] for one in designs])[:, present], _ROUND_OFF * shapes[2])
+
+    weights = _best_weights(shapes, errors)
+    z = np.log(errors / blended(shapes, weights))
+    # Only some rows of a large output are looked at, so they share one factor.
+    offsets = z.mean(axis=0) if rows.step == 1 else np.full(z.shape[1], z.mean())
+    z -= offsets
+    owners = np.repeat(np.arange(len(designs)), [len(one.s) for one in designs])
+    positions = band.position(np.concatenate([one.s for one in designs])).real
+    over_band, over_box, predicted = _trends(z.mean(axis=1), positions, cube, owners)
+    entries = np.full(surrogate.shape, offsets.mean())
+    entries[rows][present] = offsets
+    crowds = bumps(positions[:, None], positions[:, None], _CROWD_WIDTH).sum(axis=1, keepdims=True)
+    shares = np.broadcast_to(1 / crowds, z.shape)
+    factors = np.exp(entries + np.quantile(z - predicted[:, None], _COVERED, weights=shares, method="inverted_cdf"))
+    return replace(surrogate, calibration=Calibration(weights, factors, over_band, over_box))
+
+
+def _thinned(designs: Sequence[HeldOutErrors]) -> list[HeldOutErrors]:
+    """The latest designs. Of a dense sweep every k-th reading is kept, from a start that differs by design."""
+    designs, kept = designs[-_MOST_DESIGNS:], []
+    for index, one in enumerate(designs):
+        stride = -(-len(one.s) * len(designs) // _MOST_SOLVES) or 1
+        rows = slice(index * stride // len(designs), None, stride)
+        kept.append(HeldOutErrors(one.point, one.s[rows], one.errors[rows]))
+    return kept
+
+
+def equal_weights(shapes: Array) -> Array:
+    """The weights (3,) that give each of the shapes (3, ...) the median 1, where it is not zero."""
+    return np.array([1 / np.median(shape[shape > 0]) if (shape > 0).any() else 0.0 for shape in shapes])
+
+
+def _best_weights(shapes: Array, errors: Array) -> Array:
+    equal = equal_weights(shapes)
+
+    def cost(ratios: tuple[float, ...]) -> float:
+        z = np.log(errors / blended(shapes, equal * ratios))
+        return float(len(z) * z.var(axis=0).mean() + _PRICE_OF_A_RATIO * (np.log(ratios) ** 2).sum())
+
+    return np.asarray(equal * min(product([1.0], _RATIOS, _RATIOS), key=cost))
+
+
+def _trends(z: Array, positions: Array, cube: Array, owners: Array) -> tuple[Trend, Trend, Array]:
+    """The trends of z (solves,), and what they predict for each solve without its design, `cube[owners]`."""
+    d, t = cube.shape[1], positions[:, None]
+    width = _BOX_WIDTH * np.sqrt(max(d, 1))
+    across = _BOX_VARIANCE * bumps(cube, cube, width) + _DESIGN_VARIANCE * np.eye(len(cube))
+    kernel = _BAND_VARIANCE * bumps(t, t, _BAND_WIDTH) + across[np.ix_(owners, owners)] * (len(cube) > 1)
+    precision = np.linalg.inv(kernel + np.eye(len(z)))
+    heights, predicted = precision @ z, z.copy()
+    groups = owners if len(cube) > 1 else np.arange(len(z))
+    for own in (np.flatnonzero(groups == group) for group in np.unique(groups)):
+        predicted[own] -= np.linalg.solve(precision[np.ix_(own, own)], heights[own])
+    over_box = Trend(cube, _BOX_VARIANCE * np.bincount(owners, heights) * (len(cube) > 1), float(width))
+    return Trend(t, _BAND_VARIANCE * heights, _BAND_WIDTH), over_box, predicted
