@@ -78,6 +78,7 @@ def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:
         except SolveError as error:
             where = f" with {named(parameters)}" if parameters else ""
             raise PmorError(f"the solver failed{where}. {error}") from None
+    yield from _shortened(getattr(solver, "taken", None) or ())
     yield _shape(solved.solution.output.shape)
     yield "state", "not given (it would save solves)" if solved.solution.sketch is None else "given"
     yield "one solve", f"{duration(solved.seconds)}, after {duration(setting_up)} of setting up"

@@ -31,6 +31,8 @@ _OPENED, _CLOSING = re.compile(r"[(\[][^()\[\]]*$"), re.compile(r"[^()\[\]]*[)\]
 
 @dataclass(frozen=True)
 class Row:
+    """`line` counts from 1, and is 0 for a row that was put together from a file of another form."""
+
     line: int
     cells: tuple[str, ...]
 
@@ -86,7 +88,9 @@ class TextTable:
         return TextTable(self.path, tuple(self.header[index] for index in columns), kept, self.delimiter, self)
 
     def error(self, row: Row, index: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {row.line}, column {shortened(self.header[index])!r}: {cause}")
+        return InputError(
+            f"{self.path}{f', line {row.line}' * bool(row.line)}, column {shortened(self.header[index])!r}: {cause}"
+        )
 
     @cached_property
     def _plain(self) -> bool:

@@ -14,7 +14,7 @@ from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.models.command.rows import bare_outputs, has_bare_numbers, outputs_in_table, rows_for
 from pmor_dist.models.data.columns import Expected
-from pmor_dist.models.data.layouts.table import PLAIN, layout_of
+from pmor_dist.models.data.layouts.table import PLAIN, Contents, layout_of
 from pmor_dist.models.data.network import Network
 from pmor_dist.models.data.touchstone import is_touchstone
 from pmor_dist.numerics.band import Band
@@ -22,7 +22,8 @@ from pmor_dist.study.columns import ColumnsSpec
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.text import TextTable, read_text
 
-ENDINGS = (".json", ".npy", ".npz", ".csv", ".txt", ".dat")
+_ARRAY_ENDINGS = (".json", ".npy", ".npz")
+ENDINGS = (*_ARRAY_ENDINGS, ".csv", ".txt", ".dat")
 
 Answer = tuple[Array, Array | None]
 """An output and, if it was given, the state."""
@@ -52,7 +53,7 @@ class ReplyFormat:
     def answers(self, folder: Path, frequencies: Array) -> list[Answer]:
         """One answer for each frequency (n,), or an `InputError`."""
         path = folder / self.name
-        if path.suffix.lower() not in (".json", ".npy", ".npz"):
+        if path.suffix.lower() not in _ARRAY_ENDINGS:
             return [(output, None) for output in self._from_text(path, frequencies)]
         output, state = _from_json(path) if path.suffix.lower() == ".json" else _from_numpy(path)
         outputs = self._split(path, output, len(frequencies))
@@ -68,13 +69,30 @@ class ReplyFormat:
             )
         return list(array)
 
-    def _from_text(self, path: Path, frequencies: Array) -> Array:
-        layout, expected = layout_of(path), Expected(self.columns or ColumnsSpec(), self.traits.network)
-        if layout is PLAIN and not expected.stated.entries and has_bare_numbers(path):
-            return bare_outputs(path, self.band, frequencies)
-        contents = layout.read(path, expected)
+    def taken(self, folder: Path) -> list[tuple[str, str]]:
+        """Labelled lines that say what is read for what in a sound reply."""
+        path = folder / self.name
+        contents = None if path.suffix.lower() in _ARRAY_ENDINGS else self._contents(path)
         if isinstance(contents, TextTable):
-            return outputs_in_table(contents, expected, self.band, frequencies)
+            return self._expected.columns(contents).described(contents, self.band)
+        return [("note", note) for network in contents or () for note in network.notes]
+
+    @property
+    def _expected(self) -> Expected:
+        return Expected(self.columns or ColumnsSpec(), self.traits.network)
+
+    def _contents(self, path: Path) -> Contents | None:
+        """None for rows of numbers without a header."""
+        layout = layout_of(path)
+        if layout is PLAIN and not self._expected.stated.entries and has_bare_numbers(path):
+            return None
+        return layout.read(path, self._expected)
+
+    def _from_text(self, path: Path, frequencies: Array) -> Array:
+        if (contents := self._contents(path)) is None:
+            return bare_outputs(path, self.band, frequencies)
+        if isinstance(contents, TextTable):
+            return outputs_in_table(contents, self._expected, self.band, frequencies)
         if len(contents) > 1:
             raise InputError(f"{path}: holds {len(contents)} designs, but a reply is for one")
         given = self.band.to_frequency(2j * np.pi * contents[0].hertz).real

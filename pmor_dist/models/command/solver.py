@@ -52,6 +52,8 @@ class CommandRecipe:
 class CommandSolver:
     def __init__(self, recipe: CommandRecipe) -> None:
         self.recipe = recipe
+        self.taken: list[tuple[str, str]] | None = None
+        """What was read for what in the first reply."""
         self._supervisor: ProgramSupervisor | None = None
         self._verified: list[tuple[int, int] | None] | None = None
         self._lossless: tuple[dict[str, float], Array] | None = None
@@ -130,6 +132,7 @@ class CommandSolver:
             raise SolveError(f"The program wrote no {reply.name} (model.reply). Its folder holds: {', '.join(names)}.")
         try:
             answers = reply.answers(folder, reply.band.to_frequency(points).real)
+            self.taken = reply.taken(folder) if self.taken is None else self.taken
         except InputError as error:
             raise SolveError(f"The reply {str(error).replace(f'{folder}{os.sep}', '')}") from None
         if self.recipe.sweeps:

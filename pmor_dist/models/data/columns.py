@@ -1,8 +1,9 @@
 """Which column of a sweep's table is taken for what: by `model.columns` where that says it, else by the headings."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -78,7 +79,11 @@ class Expected:
     names: tuple[str, ...] = ()
 
     def is_heading(self, heading: str) -> bool:
-        return is_sweep_heading(heading) or is_one_of((*self.names, *self.stated.headings))(heading)
+        return is_sweep_heading(heading) or self._is_named(heading)
+
+    @cached_property
+    def _is_named(self) -> Callable[[str], bool]:
+        return is_one_of((*self.names, *self.stated.headings))
 
     def parameter(self, table: TextTable, name: str) -> int:
         """Where the column of this parameter is."""

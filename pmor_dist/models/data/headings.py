@@ -65,7 +65,7 @@ class Heading:
 
 def frequency_unit(heading: str) -> str | None:
     """The unit that the heading of a frequency names, which may be empty. None for any other heading."""
-    if match := _FREQUENCY.fullmatch(heading):
+    if match := _FREQUENCY.fullmatch(unicodedata.normalize("NFKC", heading)):
         return (match[1] or match[2] or "").strip()
     return "rad/s" if is_angular(heading) else None
 

@@ -18,7 +18,7 @@ from pmor_dist.models.data.layouts.blocks import variable_columns
 from pmor_dist.models.data.network import Network
 from pmor_dist.models.data.sweeps import ROUNDING, FileSweep
 from pmor_dist.models.data.touchstone import is_touchstone
-from pmor_dist.models.data.variables import refuse_undeclared, undeclared_note
+from pmor_dist.models.data.variables import overlap_note, refuse_undeclared, undeclared_note
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
 from pmor_dist.surrogate.record import Traits
@@ -89,10 +89,9 @@ def _of_table(table: TextTable, box: Box, band: Band, expected: Expected) -> Ite
     notes = undeclared_note(parts, columns.others)
     for (point, rows), part in zip(designs.items(), parts, strict=True):
         refuse_undeclared(part, columns.others, frequencies[rows])
-        source = partial(_outputs, part, columns)
-        yield FileSweep(
-            *_names(table.path, point, box), point, frequencies[rows], source, columns.output.holds, taken, notes
-        )
+        own, source = frequencies[rows], partial(_outputs, part, columns)
+        said = notes + overlap_note(table.path, own)
+        yield FileSweep(*_names(table.path, point, box), point, own, source, columns.output.holds, taken, said)
 
 
 def _outputs(table: TextTable, columns: SweepColumns, rows: Array, traits: Traits) -> Array:
@@ -120,7 +119,7 @@ def _of_networks(networks: list[Network], box: Box, band: Band, expected: Expect
         raise InputError(
             f"{path} is one sweep. With parameters, give a CSV with the columns {', '.join([FILE, *box.names])}"
         )
-    variables = TextTable(path, header, tuple(Row(n, row) for n, row in enumerate(cells, start=1)), ",")
+    variables = TextTable(path, header, tuple(Row(0, row) for row in cells), ",")
     points = _points(variables, box, expected)
     declared = [expected.parameter(variables, name) for name in box.names]
     others = [index for index in range(len(header)) if index not in declared]

@@ -17,6 +17,8 @@ from pmor_dist.surrogate.record import Traits
 ROUNDING = 1e-9
 MOST_UNCOVERED = 0.02
 """The share of the band that a sweep may lack at either end."""
+_NOISE = 0.01
+"""How far two readings at one frequency may differ, relative to the largest in the band."""
 
 
 @dataclass(frozen=True)
@@ -63,15 +65,15 @@ class FileSweep:
             rows = np.concatenate([rows[inside], *(row for row in nearest if self._readable(row, traits) is not None)])
             outputs = self._outputs(rows, traits)
             self._check_cover(self.frequencies[rows], band)
-        # Segments of a measurement share their ends and differ there by noise; designs in one file differ by more.
-        noise = 0.01 * np.abs(outputs).max()
         frequencies, outputs = self.frequencies[rows][inside[rows]], outputs[inside[rows]]
-        _, first, inverse = np.unique(frequencies, return_index=True, return_inverse=True)
+        _, first, inverse, counts = np.unique(frequencies, return_index=True, return_inverse=True, return_counts=True)
+        # Segments of a measurement share their ends and differ there by noise. A second sweep is another design.
+        noise = _NOISE if 2 * np.count_nonzero(counts > 1) <= len(counts) else ROUNDING
         gaps = np.abs(outputs - outputs[first][inverse]).max(axis=(1, 2))
-        if gaps.max() > noise:
+        if gaps.max() > noise * np.abs(outputs).max():
             raise InputError(
                 f"{self.where}: has different values at the one frequency {frequencies[gaps.argmax()]:g}. "
-                "A file holds one design, with enough digits to tell its frequencies apart"
+                "Designs in one file need a column that tells them apart, and frequencies enough digits"
             )
         return Readings(band.to_s(frequencies[first]), outputs[first])
 

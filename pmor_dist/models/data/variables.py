@@ -1,6 +1,8 @@
 """Design variables that a table has and the study does not declare."""
 
 import re
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -70,3 +72,13 @@ def undeclared_note(designs: list[TextTable], others: list[int]) -> list[str]:
     if not names:
         return []
     return [f"The designs also differ in {', '.join(names)}. Add to [parameters] what does not follow from the others"]
+
+
+def overlap_note(path: Path, frequencies: Array) -> list[str]:
+    """A note where one design's rows are whole sweeps, one after the other, that overlap at other frequencies."""
+    passes = np.split(frequencies, np.flatnonzero(np.diff(frequencies) < 0) + 1)
+    if len(passes) == 1 or min(map(len, passes)) < ROWS_OF_A_SWEEP or np.isin(frequencies, passes[0]).all():
+        return []
+    if not any(max(one[0], other[0]) < min(one[-1], other[-1]) for one, other in pairwise(passes)):
+        return []
+    return [f"{path.name} has overlapping sweeps that no column tells apart, so they are taken as one design"]

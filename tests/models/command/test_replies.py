@@ -126,6 +126,14 @@ def test_the_study_may_state_the_columns_of_a_reply(replied):
     assert solution.output[0, 0] == pytest.approx(-10j)
 
 
+def test_the_solver_keeps_which_column_it_took_for_what(solver, folder):
+    (folder / "answer").write_text("re,-im,residual\n1,2,3\n")
+    running = solver(command=["cp", "answer", "{reply}"], reply="y.csv")
+    running.solve([2 * GHZ], {"a": 0})
+    entry = "real part from 're', imaginary part from '-im' × -1"
+    assert running.taken == [("entry 1, 1", entry), ("passed over", "'residual'")]
+
+
 def test_touchstone_is_converted_only_to_what_the_study_states(replied):
     load = "# GHz S RI R 75\n2 0.2 0\n"  # 112.5 ohm
     with pytest.raises(SolveError, match=r"Set model\.impedance"):

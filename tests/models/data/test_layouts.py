@@ -62,6 +62,9 @@ PARAMETRIC = {
     "HFSS, long, without quotes": "L [mm],Freq [GHz],mag(S(2,1)) [],ang_rad(S(2,1)) [rad]\n"
     + each(lambda length, y, _: lines(length, F, abs(y), np.angle(y))),
     "CST, polar": each(lambda length, y, run: cst(length, run, ["Magnitude", "Phase"], abs(y), degrees(y))),
+    "CST, saved by a spreadsheet": each(lambda length, y, run: cst(length, run, ["Re", "Im"], y.real, y.imag))
+    .replace('#"Frequency / GHz"', '"#""Frequency / GHz"""')
+    .replace("\t", ","),
     "CST, a block for each part": each(lambda length, y, run: cst(length, run, ["Real Part"], y.real))
     + each(lambda length, y, run: cst(length, run, ["Imaginary Part"], y.imag)),
     "CST, older": each(

@@ -59,3 +59,14 @@ def test_a_variable_that_changes_with_the_declared_ones_is_noted(read):
     table = "".join(["L,W,f,re,im\n", *(f"{length},{row}" for length in (1, 2) for row in rows(3 * length))])
     (note,) = read(table, parameters={"L": (1, 2)}).notes
     assert "also differ in 'W'" in note
+
+
+def test_two_sweeps_with_no_column_between_them_are_not_merged_in_silence(read):
+    y = response()
+    start = f"f,re,im\n{lines(F, y.real, y.imag)}"
+    with pytest.raises(InputError, match="need a column that tells them apart"):
+        read(start + lines(F, 1.001 * y.real, y.imag))
+    with pytest.raises(InputError, match="different values at the one frequency 2"):
+        read(f"{start}0.001,0,-1e6\n2,0,0\n")
+    (note,) = read(start + lines(F + 0.1, y.real, y.imag)).notes
+    assert "taken as one design" in note

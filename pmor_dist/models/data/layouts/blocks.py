@@ -116,6 +116,6 @@ def spelled(number: Decimal | float) -> str:
 
 
 def computed_table(path: Path, header: Iterable[str], columns: Iterable[Iterable[float]]) -> TextTable:
-    """A table of numbers that a library has read. Its lines count the frequencies."""
-    rows = (Row(n, tuple(repr(float(value)) for value in row)) for n, row in enumerate(zip(*columns, strict=True), 1))
+    """A table of numbers that a library has read."""
+    rows = (Row(0, tuple(repr(float(value)) for value in row)) for row in zip(*columns, strict=True))
     return TextTable(path, tuple(header), tuple(rows), ",")

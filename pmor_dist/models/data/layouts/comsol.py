@@ -24,7 +24,7 @@ def matches(head: str) -> bool:
 
 
 def read(path: Path, expected: Expected) -> TextTable:
-    lines = read_text(path, strict=False).split("\n")
+    lines = read_text(path, strict=False).replace("\xa0", " ").split("\n")
     start = next((index for index, line in enumerate(lines) if re.match(r'\s*"?[-+]?[.\d]', line)), 0)
     above = next((index for index in reversed(range(start)) if lines[index].strip(" \t,;")), 0)
     if not lines[above].lstrip('"').startswith("%") or not start:

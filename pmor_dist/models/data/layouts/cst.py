@@ -19,18 +19,26 @@ from pmor_dist.text.tables import TextTable
 
 _PARAMETERS = re.compile(r'[\s"]*#\s*Parameters\s*=\s*\{(.*)\}')
 _HEADER = re.compile(r'\s*#"[^"]+"|[ \t]*Frequency / \w+ {2}')
-_RULE = re.compile(r"\s*#?-{3}")
+_RULE = re.compile(r'[\s"]*#?-{3}')
 # After a curve's name and a space: the number of its run, or the variables that tell it from the others.
 _RUN = re.compile(r" \((\d+|[^()]*=[^()]*)\)(?=\s*(?:\[|/|$))")
 
 
 def matches(head: str) -> bool:
-    lines = [line for line in head.split("\n") if line.strip()]
-    return any(_HEADER.match(line) and _RULE.match(following) for line, following in pairwise(lines))
+    lines = [line for line in _lines(head) if line.strip()]
+    return any(
+        _HEADER.match(line) and (_PARAMETERS.match(above) or _RULE.match(below))
+        for above, line, below in zip(["", *lines], lines, [*lines[1:], ""], strict=False)
+    )
+
+
+def _lines(text: str) -> list[str]:
+    """Without the quotes that a spreadsheet puts around the first heading."""
+    return re.sub(r'(?m)^"#""([^"]*)"" *"', r'#"\1"', text).split("\n")
 
 
 def read(path: Path, expected: Expected) -> TextTable:
-    lines = read_text(path, strict=False).split("\n")
+    lines = _lines(read_text(path, strict=False))
     body = ["" if _RULE.match(line) else line for line in lines]
     marks = [index for index, line in enumerate(lines) if _PARAMETERS.match(line) or _HEADER.match(line)]
     blocks, variables = [], Variables()
@@ -52,4 +60,4 @@ def read(path: Path, expected: Expected) -> TextTable:
 
 def _heading(heading: str) -> str:
     heading = re.sub(r"\[([^\]/]*?) / ([^\]]*)\]$", r"[\1] [\2]", _RUN.sub("", heading))  # [Real / Ohm]
-    return heading.replace("[Phase]", "[Phase in degrees]")
+    return re.sub(r"(?i)\[Phase\]$", "[Phase in degrees]", heading)

@@ -35,13 +35,13 @@ def read(path: Path, expected: Expected) -> TextTable:
     blocks = []
     for begin, following in zip(begins, [*begins[1:], len(lines)], strict=True):
         stop = next((index for index in range(begin, following) if _END.match(lines[index])), following)
-        top = next((index for index in range(begin + 1, stop) if lines[index].strip(" \t,;")[:1] not in "!"), None)
-        if top is None:
-            raise InputError(f"{path}, line {begin + 1}: the block that begins here is empty")
-        if re.match(r"\s*[-+]?\d", lines[top]):
-            blocks.append(SweepBlock({}, _fieldfox(path, lines, begin, stop)))
-        else:
-            blocks.append(SweepBlock({}, table_at(path, lines, top + 1, stop, lines[top])))
+        filled = [index for index in range(begin + 1, stop) if lines[index].strip(' \t,;"')[:1] not in "!"]
+        first = next((place for place, index in enumerate(filled) if re.match(r'[\s"]*[-+]?\d', lines[index])), None)
+        if first is None:
+            raise InputError(f"{path}, line {begin + 1}: the block that begins here has no rows of numbers")
+        top = filled[first - 1]
+        table = table_at(path, lines, top + 1, stop, lines[top]) if first else _fieldfox(path, lines, begin, stop)
+        blocks.append(SweepBlock({}, table))
     return joined(blocks)
 
 

@@ -32,7 +32,7 @@ _HALF = re.compile(r"n(?:(\d)(\d)|(\d+)_(\d+))([xy])", re.I)
 
 
 def matches(head: str) -> bool:
-    return bool(re.search(r"^[ \t]*BEGIN[ \t]+\S+.*\n(?:[ \t]*(?:(?:[!#]|VAR |REM ).*)?\n)*[ \t]*%", head, re.I | re.M))
+    return bool(re.search(r"^[ \t]*BEGIN\b.*\n(?:[ \t]*(?:(?:[!#]|VAR |REM ).*)?\n)*[ \t]*%", head, re.I | re.M))
 
 
 def read(path: Path, expected: Expected) -> TextTable | list[Network]:
