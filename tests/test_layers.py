@@ -23,8 +23,9 @@ ORDERS = {
     ],
     "numerics": ["band", "box", "differences", "importance", "interpolation", "rational", "measure"],
     "methods": [
-        *["jobs", "protocol", "calibration", "weak_spots", "check", "misfit", "sweep_fit", "sweeps"],
-        *["staged_check", "classic", "tracked", "joint", "auto", "validation", "table"],
+        *["jobs", "protocol", "calibration", "weak_spots", "check", "misfit", "sweep_fit", "sweeps", "on_band"],
+        *["staged_check", "classic", "tracked", "joint", "auto", "validation", "sweep_validation", "table"],
+        *["outlook", "diagnosis"],
     ],
     "training": ["coordinator", "threads", "tasks", "dispatch", "calls"],
     "store": [

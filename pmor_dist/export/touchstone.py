@@ -75,7 +75,9 @@ def _print_network(evaluation: Evaluation, stream: TextIO) -> None:
         stream.write(f"! parameter {name!a} = {value!r}\n")
     stream.write(f"# {unit} S RI R {surrogate.traits.impedance:.15g}\n")
     for piece in evaluation.pieces():
-        matrices = _scattering(piece.values[0], surrogate.traits)
+        matrices = _scattering(
+            piece.values[0].conj() if surrogate.traits.conjugated else piece.values[0], surrogate.traits
+        )
         if ports == 2:  # the format's one exception: a single line, column by column
             matrices = matrices.mT.reshape(-1, 1, 4)
         for frequency, matrix in zip((factor * piece.frequencies).tolist(), matrices.tolist(), strict=True):

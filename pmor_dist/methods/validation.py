@@ -12,6 +12,7 @@ from pmor_dist.arrays import Array, Point
 from pmor_dist.methods.jobs import Job, Outcome, Probe
 from pmor_dist.methods.protocol import Result, Settled, Step, Verdict
 from pmor_dist.methods.tracked import Sweep
+from pmor_dist.numerics.box import Box
 from pmor_dist.numerics.importance import stratified_draws
 from pmor_dist.numerics.interpolation.scattered import scattered_points
 from pmor_dist.numerics.measure import claimed_error, entrywise_errors, error_along_band, peak_of
@@ -42,14 +43,17 @@ class Measurement:
     reference_error: float | None
 
 
+def validation_points(box: Box, count: int) -> list[Point]:
+    return [box.point(u) for u in scattered_points(count, box.dimension, seed=_SEED)]
+
+
 class Validation:
     """A method that refines nothing. Its points are the same each time, so more of them extend the stored ones."""
 
     def __init__(self, surrogate: Surrogate, count: int, tolerance: float) -> None:
         self.measurements: list[Measurement] = []
         self._surrogate, self._band = surrogate, surrogate.band
-        box, tight = surrogate.box, min(tolerance / _TIGHTER, _LOOSEST)
-        points = [box.point(u) for u in scattered_points(count, box.dimension, seed=_SEED)]
+        points, tight = validation_points(surrogate.box, count), min(tolerance / _TIGHTER, _LOOSEST)
         self._sweeps: list[Job] = [Sweep(point, self._band, surrogate.traits.real, tight) for point in points]
         self._weights: dict[Point, Array] = {}
         self._floor = Claim.of(surrogate.summary).floor

@@ -1,11 +1,18 @@
 """From a study to its model."""
 
+from pmor_dist.models.convention import ConjugatedModel
 from pmor_dist.models.protocol import Model
 from pmor_dist.study import Study
 
 
 def build_model(study: Study) -> Model:
-    """The model of the study's kind. Only that kind's code is imported."""
+    """The study's model, with time as exp(iωt)."""
+    model = _of_its_kind(study)
+    return ConjugatedModel(model) if model.traits().conjugated else model
+
+
+def _of_its_kind(study: Study) -> Model:
+    """Only that kind's code is imported."""
     match study.model.kind:
         case "matrices":
             from pmor_dist.models.matrices import MatricesModel

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 _LENGTH = 32
 
+TIME_CONVENTION = "model.time_convention"
+"""The part of a fingerprint that no one can vouch for: it changes every stored solve."""
+
 
 class ModelChangedError(PmorError):
     """The model's files are no longer those that the run started with."""

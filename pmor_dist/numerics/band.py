@@ -82,6 +82,16 @@ class Band:
     def to_frequency(self, s: ArrayLike) -> Array:
         return np.asarray(np.asarray(s) / self.factor)
 
+    def foot(self, s: ArrayLike) -> Array:
+        """The points of the band's own axis that are nearest to these."""
+        s = np.asarray(s, dtype=complex)
+        return np.asarray(1j * s.imag + 0 if self.oscillatory else s.real + 0j)
+
+    def is_beside(self, s: ArrayLike) -> Array:
+        """Whether each point's frequency is not real, beyond round-off."""
+        f = self.to_frequency(s)
+        return np.asarray(np.abs(f.imag) > 1e-12 * np.abs(f.real))
+
     def frequencies(self, position: ArrayLike) -> Array:
         """The frequencies at these positions, without the offset."""
         t = np.asarray(position)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmor_dist.errors import InputError
+from pmor_dist.models.fingerprint import TIME_CONVENTION
 from pmor_dist.store.files.nodes import METADATA, Json, children, group, read_attributes, read_node, write_node, writing
 from pmor_dist.store.lock import CALLS
 from pmor_dist.store.solves.journal import FITS, SOLVES
@@ -108,6 +109,7 @@ def has_changed(run: Path, identity: ModelIdentity, *, same_model: bool) -> bool
     can_vouch = len(names) == len(identity.parameters) and all(
         old == new or old not in identity.parameters for old, new in zip(names, identity.parameters, strict=True)
     )
+    can_vouch &= TIME_CONVENTION not in changes
     if same_model and can_vouch:
         return False
     advice = ", or train with --same-model if the change cannot alter any solve" if can_vouch else ""

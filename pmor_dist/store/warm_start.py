@@ -30,6 +30,15 @@ class WarmStart:
     sampled: list[Point] = field(default_factory=list)
     jobs: dict[Point, list[tuple[str, int]]] = field(default_factory=dict)
 
+    def on_band(self, home: Path, band: Band) -> "WarmStart":
+        """Without the jobs that solved beside the band, where a solver of real frequencies answers wrongly."""
+
+        def is_sound(key: str) -> bool:
+            return not any(band.is_beside(shot.s) for shot in Journal(home, key).snapshots())
+
+        jobs = {point: [job for job in own if is_sound(job[0])] for point, own in self.jobs.items()}
+        return WarmStart([point for point in self.sampled if jobs[point]], jobs)
+
 
 def training_name(settings: Json) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]

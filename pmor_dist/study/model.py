@@ -65,6 +65,12 @@ def _target(value: Any) -> Any:
     return f"{portable_path(source)}:{function.strip()}"
 
 
+def _plain_convention(value: Any) -> Any:
+    """The docs print exp(−iωt), and engineers write exp(+jwt)."""
+    spellings = str.maketrans("−ωj", "-wi", " +*")
+    return value.casefold().translate(spellings) if isinstance(value, str) else value
+
+
 def check_expression_name(name: str) -> str:
     """The name as expressions spell it, if they can."""
     name = unicodedata.normalize("NFC", name)
@@ -96,10 +102,14 @@ class Spec(Table):
     network: Literal["S", "Y", "Z"] | None = None
     impedance: float | None = Field(default=None, gt=0)
     columns: ColumnsSpec | None = None
+    existing: FileName | None = None
+    real_frequencies: bool = False
+    time_convention: Annotated[Literal["exp(iwt)", "exp(-iwt)"], BeforeValidator(_plain_convention)] = "exp(iwt)"
 
     def traits(self, detected: Traits = Traits()) -> Traits:  # noqa: B008  it is frozen
         """What the study says of the model and, where it is silent, what was detected."""
         stated: dict[str, Any] = {"real": self.real, "network": self.network, "impedance": self.impedance}
+        stated["conjugated"] = self.time_convention == "exp(-iwt)"
         return replace(detected, **{key: value for key, value in stated.items() if value is not None})
 
 

@@ -201,6 +201,16 @@ class Study(Table):
             raise BadKeyError("model.sweep", "the classic method solves one frequency at a time. Choose another method")
         return self
 
+    @model_validator(mode="after")
+    def _check_solver(self) -> Self:
+        if self.model.traits().conjugated and not self.band.oscillatory:
+            raise BadKeyError("model.time_convention", "has no meaning where the frequency's unit is none")
+        if self.model.existing and self.model.kind == "data":
+            raise BadKeyError("model.existing", "needs a solver to go on with. The sweeps of `data` are its `table`")
+        if self.model.existing and self.training.method == "classic":
+            raise BadKeyError("model.existing", "the classic method chooses its own designs. Choose another method")
+        return self
+
     @property
     def sweep(self) -> int | None:
         """How many frequencies a call is given, if the solver takes whole sweeps."""

@@ -96,7 +96,7 @@ class Surrogate:
         """
         s = self._to_s(frequencies)
         u = self._to_cube(parameters)
-        values = self._evaluate(s, np.atleast_2d(u))
+        values = self._as_solver(self._evaluate(s, np.atleast_2d(u)))
         return values if u.ndim == 2 else values[0]
 
     def error(self, frequencies: ArrayLike, parameters: Parameters = None) -> Array:
@@ -225,7 +225,7 @@ class Surrogate:
         for index, point in enumerate(points if slopes.size else ()):
             stretch = np.diag(central_slopes(self.box.from_cube, point, 1e-3))
             slopes[index] = part_at(self.parts, point).slopes(s, point) / stretch[:, None, None, None]
-        return slopes if u.ndim == 2 else slopes[0]
+        return self._as_solver(slopes if u.ndim == 2 else slopes[0])
 
     def at(self, parameters: Parameters = None) -> PoleResidue:
         """The whole response at one point as a rational function, the remainder included.
@@ -285,7 +285,10 @@ class Surrogate:
         inside = (f.real >= band.low - _SLACK * abs(band.low)) & (f.real <= band.high + _SLACK * abs(band.high))
         if not inside.all():
             _warn(f"frequency {f.real[~inside][0]:g} is outside the band, {band.low:g} to {band.high:g} {band.unit}")
-        return band.to_s(f)
+        return band.to_s(f.conj() if self.traits.conjugated else f)
+
+    def _as_solver(self, values: Array) -> Array:
+        return values.conj() if self.traits.conjugated else values
 
     def _one_point(self, parameters: Parameters) -> Array:
         u = self._to_cube(parameters)

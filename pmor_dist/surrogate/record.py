@@ -10,12 +10,14 @@ class Traits:
     """Facts about the model. `real`: Y(s̄) is the conjugate of Y(s). `network` is "S", "Y", "Z" or None.
 
     `whole_state`: the output is the state, so a sketch measures it in the user's norm.
+    `conjugated`: the solver's time goes as exp(−iωt). Solves and fits are held for exp(iωt), and answers turned back.
     """
 
     real: bool = False
     network: str | None = None
     impedance: float = 50.0
     whole_state: bool = False
+    conjugated: bool = False
 
 
 @dataclass(frozen=True)

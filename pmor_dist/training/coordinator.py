@@ -1,8 +1,11 @@
 """The coordinator: it hands out jobs and takes their outcomes, in any order, and always reaches the same result."""
 
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import PurePath
 
+from pmor_dist.errors import PmorError
 from pmor_dist.methods.jobs import Failure, Job, Outcome, solves_in, sweeps_in
 from pmor_dist.methods.protocol import Method, Result, Step, Verdict
 from pmor_dist.phrases import counted
@@ -34,6 +37,7 @@ class Coordinator:
         self, method: Method, max_solves: int | None = None, max_sweeps: int | None = None, sweep: int | None = None
     ) -> None:
         self.verdict: Verdict | None = None
+        self.error: Exception | None = None
         self.settled: list[tuple[Job, Outcome]] = []
         self._method = method
         self._budgets = [_Budget(max_solves, "solve", solves_in, sweep or _USUAL_SOLVES)] if max_solves else []
@@ -91,6 +95,15 @@ class Coordinator:
         return waiting
 
     def _settle(self) -> None:
+        """A fit that fails ends the run with the surrogate before it. Every solve is stored by then."""
+        try:
+            self._settle_in_order()
+        except PmorError:
+            raise
+        except Exception as error:
+            self.error, self.verdict = error, Verdict("limit" if self.result else "failed", fit_failure(error))
+
+    def _settle_in_order(self) -> None:
         while self.verdict is None:
             count = len(self.settled)
             if count == self._step.wait_for:
@@ -115,5 +128,21 @@ class Coordinator:
             return Verdict("failed", f"most solves fail ({self._failures} of {len(self.settled)} points): {last.cause}")
         for budget in self._budgets:
             if budget.spent >= budget.size:
-                return Verdict("limit", f"the budget of {counted(budget.size, budget.unit)} is spent")
+                count = self._counted_twice(budget.spent) if budget.unit == "solve" else ""
+                return Verdict("limit", f"the budget of {counted(budget.size, budget.unit)} is spent{count}")
         return None
+
+    def _counted_twice(self, spent: int) -> str:
+        """A job is charged for all the solves that it uses, so that a resumed run stops where the first did."""
+        made = sum(outcome.solves for _, outcome in self.settled if isinstance(outcome, Failure))
+        made += len({(job.point, s) for job, x in self.settled if not isinstance(x, Failure) for s in x.s.tolist()})
+        return f": {made} different ones, and {spent - made} that counted again where a later fit reused them" * (
+            made < spent
+        )
+
+
+def fit_failure(error: Exception) -> str:
+    place = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in place if "pmor_dist" in PurePath(frame.filename).parts][-1:]
+    where = "".join(f", in {frame.name} of {PurePath(frame.filename).name}" for frame in own)
+    return f"a fit of the solves failed ({type(error).__name__}: {error}{where})"

@@ -30,7 +30,8 @@ RELEASED = {
     "[parameters]": "range scale",
     "[frequency]": "band unit scale offset",
     "[training]": "tolerance floor max_solves max_sweeps method parallel keep_states",
-    "[model]": "kind timeout retries ranks launcher version depends real network impedance columns",
+    "[model]": "kind timeout retries ranks launcher version depends real network impedance "
+    "columns existing real_frequencies time_convention",
     'kind = "matrices"': "file example matrices constants operator input output feedthrough norm",
     'kind = "python"': "target sweep",
     'kind = "command"': "command reply templates batch sweep",

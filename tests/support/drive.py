@@ -63,6 +63,8 @@ class Bench:
             waiting += coordinator.ask() + coordinator.ask_likely(speculate)
             job = waiting.pop(0 if rng is None else rng.integers(len(waiting)))
             coordinator.tell(job, self.run(job))
+        if coordinator.error:
+            raise coordinator.error
         return coordinator.result
 
 

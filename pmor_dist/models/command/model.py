@@ -38,7 +38,7 @@ class CommandModel:
             files = Files.of(command.files)
         fields = _fields(study, spec, command, templates)
         off_axis = ({S_REAL, S_IMAG} <= fields or not fields) and not is_touchstone(reply.name)
-        if study.band.offset and not off_axis:
+        if study.band.offset and not (off_axis or spec.real_frequencies):
             raise study.error("frequency.offset", f"cannot be used, as {OFF_AXIS}")
 
         digests, depends = declared(study)

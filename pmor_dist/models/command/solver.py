@@ -10,9 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.models.command.process import ProgramSupervisor
 from pmor_dist.models.command.replies import ReplyFormat
@@ -27,7 +24,7 @@ from pmor_dist.text.names import shortened
 REQUEST_FILE = "request.json"
 OFF_AXIS = (
     "the program solves at real frequencies only. To solve beside them it needs s, from {request} or from the fields "
-    "{{s_real}} and {{s_imag}}, and a reply other than Touchstone"
+    "{{s_real}} and {{s_imag}}, and a reply other than Touchstone. Otherwise set model.real_frequencies = true"
 )
 _MOST_FILES_LISTED = 12
 _MISSING_FILE = re.compile(r"no such file|not (found|find|open)", re.IGNORECASE)
@@ -56,7 +53,6 @@ class CommandSolver:
         """What was read for what in the first reply."""
         self._supervisor: ProgramSupervisor | None = None
         self._verified: list[tuple[int, int] | None] | None = None
-        self._lossless: tuple[dict[str, float], Array] | None = None
         self._lock = threading.Lock()
 
     @property
@@ -65,10 +61,9 @@ class CommandSolver:
 
     def solve(self, points: Sequence[complex], parameters: Mapping[str, float]) -> list[Solution]:
         values = {name: float(value) for name, value in parameters.items()}
-        if not self.recipe.off_axis and any(map(self._is_off_axis, points)):
+        if not self.recipe.off_axis and self.recipe.reply.band.is_beside(points).any():
             raise SolveError(
-                f"The model has no damping, so its error must be measured beside the band, but {OFF_AXIS}. "
-                "Or give the model a little loss."
+                f"The model has no damping, so its error must be measured beside the band, but {OFF_AXIS}."
             )
         with self._lock:
             batches = (points[first : first + self.batch] for first in range(0, len(points), self.batch))
@@ -94,10 +89,7 @@ class CommandSolver:
                 ):
                     raise SolveError(f"The program {failure}.")
                 self._verify_files()
-                solutions = self._read(folder, points)
-                for s, solution in zip(points, solutions, strict=True):
-                    self._check_offset_is_heeded(s, parameters, solution.output)
-                return solutions
+                return self._read(folder, points)
             except SolveError as error:
                 error.args = (_report(str(error), words, supervisor.last_output()),)
                 raise
@@ -138,22 +130,6 @@ class CommandSolver:
         if self.recipe.sweeps:
             return to_solutions(answers, keep_state=self.recipe.keep_states)
         return [to_solution(output, state, keep_state=self.recipe.keep_states) for output, state in answers]
-
-    def _check_offset_is_heeded(self, s: complex, parameters: dict[str, float], output: Array) -> None:
-        """A lossless model's output is purely real or imaginary on the band. Beside it, only a constant one's is."""
-        if not self._is_off_axis(s) or (output.real.any() and output.imag.any()):
-            return
-        if self._lossless is None or self._lossless[0] != parameters:
-            self._lossless = parameters, output
-        elif output.shape == (first := self._lossless[1]).shape and not np.allclose(output, first, rtol=1e-3, atol=0):
-            raise SolveError(
-                "The model has no damping, so its error must be measured beside the band, but the program answers as "
-                'if on it. It must solve at the request\'s "s", not at its "frequency".'
-            )
-
-    def _is_off_axis(self, s: complex) -> bool:
-        frequency = complex(self.recipe.reply.band.to_frequency(s))
-        return abs(frequency.imag) > 1e-12 * abs(frequency.real)
 
     def _verify_files(self) -> None:
         """The program reads its files anew at each start, so an edit during training would mix two models."""

@@ -46,7 +46,8 @@ class MeasuredMethod:
         used = set(map(tuple, result.surrogate.record.points.tolist()))
         keys = defaultdict(list)
         for job, outcome in settled:
-            if isinstance(outcome, Sample) and job.point in used:
+            is_fitted = isinstance(outcome, Sample) or (isinstance(outcome, Readings) and outcome.sample)
+            if is_fitted and job.point in used:
                 keys[job.point].append(job.key)
         for point, own in keys.items():
             shots = (shot for key in own for shot in self._snapshots(key))

@@ -1,9 +1,10 @@
 """Everything that is read and checked before a run is touched."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pmor_dist.arrays import Point
 from pmor_dist.cluster import describe
@@ -15,14 +16,18 @@ from pmor_dist.models.protocol import Model
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.store.files.nodes import Json
 from pmor_dist.store.run import ModelIdentity, has_changed, refuse_url
-from pmor_dist.study import Study, load_study
+from pmor_dist.study import DataSpec, Study, load_study
+from pmor_dist.study.model import Spec
 from pmor_dist.surrogate.claim import Claim
 from pmor_dist.surrogate.record import Traits
+
+if TYPE_CHECKING:
+    from pmor_dist.models.data.designs import Designs
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """A study that is sound, and suits its run. It has a `model`, or else `designs` that exist already.
+    """A study that is sound, and suits its run. It has a `model`, `designs` that exist already, or both.
 
     `taken` says what was read for what in their files, and `notes` what the summary must add about them.
     """
@@ -35,6 +40,8 @@ class Prepared:
     designs: Sequence[tuple[Point, Readings]] = ()
     taken: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
+    existing: Mapping[str, str] | None = None
+    """The fingerprint of a solver's `designs`. It is no part of the identity, so their table may grow."""
 
     @property
     def claim(self) -> Claim:
@@ -44,16 +51,19 @@ class Prepared:
     def settings(self) -> Json:
         """All that decides which jobs a training asks for. The budget only decides where it stops."""
         study, training = self.study, self.study.training
+        # These are left out where they are unused, so that earlier runs keep their settings.
         newer = {
             "sweep": study.sweep,
             "parallel": training.parallel > 1 and training.parallel,
-        }  # left out where unused, so that earlier runs keep their settings
+            "real_frequencies": study.model.real_frequencies,
+            "existing": self.existing,
+        }
         return {name: value for name, value in newer.items() if value} | {
             "method": training.method,
             "tolerance": training.tolerance,
             "band": asdict(study.band),
             "parameters": [asdict(parameter) for parameter in study.box.parameters],
-            "traits": asdict(self.traits),
+            "traits": {name: x for name, x in asdict(self.traits).items() if x or name != "conjugated"},
             "classic": study.classic.model_dump(mode="json") if training.method == "classic" else None,
             "designs": None if self.model else self.identity.fingerprint,
             **({} if self.claim.floor is None else {"floor": self.claim.floor}),
@@ -75,6 +85,8 @@ class Prepared:
             inside,
             floor,
             study.sweep,
+            self.designs if self.model else (),
+            study.model.real_frequencies,
             parallel=training.parallel,
         )
 
@@ -88,15 +100,40 @@ def as_study(study: Study | str | os.PathLike[str]) -> Study:
 def read_model(study: Study, run: Path) -> Prepared:
     """Read all that the study names, without a look at the run."""
     if study.model.kind == "data":
-        from pmor_dist.models.data import read_designs
-
         if method_named(name := study.training.method).fit_designs is None:
             raise study.error("training.method", f"the {name} method chooses its own solves, so it needs a solver")
-        designs = read_designs(study)
+        designs = _designs(study)
         identity = ModelIdentity(study.box.names, designs.fingerprint)
         return Prepared(study, run, identity, designs.traits, None, designs.sweeps, designs.taken, designs.notes)
     model = build_model(study)
-    return Prepared(study, run, ModelIdentity(study.box.names, model.fingerprint()), model.traits(), model)
+    prepared = Prepared(study, run, ModelIdentity(study.box.names, model.fingerprint()), model.traits(), model)
+    if study.model.existing is None:
+        return prepared
+    designs = _existing(study, prepared.traits)
+    return replace(
+        prepared, designs=designs.sweeps, taken=designs.taken, notes=designs.notes, existing=designs.fingerprint
+    )
+
+
+def _designs(study: Study) -> "Designs":
+    """The sweeps of a study of the `data` kind, with time as exp(iωt)."""
+    from pmor_dist.models.data import read_designs
+
+    designs = read_designs(study)
+    if not study.model.traits().conjugated:
+        return designs
+    return replace(designs, sweeps=[(point, replace(x, outputs=x.outputs.conj())) for point, x in designs.sweeps])
+
+
+def _existing(study: Study, traits: Traits) -> "Designs":
+    """A solver's existing sweeps, read as the `data` kind would, and converted to the solver's network parameters."""
+    keys: dict[str, Any] = {key: getattr(study.model, key) for key in Spec.model_fields if key != "existing"}
+    keys["network"] = traits.network
+    keys |= {"table": study.model.existing, "impedance": traits.impedance if traits.network else None}
+    try:
+        return _designs(study.model_copy(update={"model": DataSpec.model_construct(**keys)}))
+    except InputError as error:
+        raise InputError(str(error).replace("model.table:", "model.existing:", 1)) from None
 
 
 def prepare(study: Study, run: str | os.PathLike[str] | None = None, *, same_model: bool = False) -> Prepared:

@@ -12,7 +12,7 @@ from pmor_dist.cluster import open_cluster
 from pmor_dist.cluster.logs import log_folder
 from pmor_dist.errors import PmorError, SurrogateWarning
 from pmor_dist.methods.protocol import Verdict
-from pmor_dist.methods.table import method_named
+from pmor_dist.methods.table import method_named, started
 from pmor_dist.release import VERSION, require_posix
 from pmor_dist.store import create_run, load, read_status
 from pmor_dist.store.files.nodes import Json, StoreError
@@ -27,6 +27,7 @@ from pmor_dist.training.calls.measuring import MeasuredMethod, is_refuted
 from pmor_dist.training.calls.preparation import Prepared, as_study, check_cluster, prepare
 from pmor_dist.training.calls.progress import progress
 from pmor_dist.training.calls.recorder import Recorder, first_status
+from pmor_dist.training.coordinator import fit_failure
 from pmor_dist.training.dispatch.planner import PlannerState
 from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
@@ -181,11 +182,13 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
         CancellationToken.issue(lock.folder),
         study.cluster.kind == "local" and options.client is None,
     )
+    if study.model.real_frequencies:
+        warm_start = warm_start.on_band(run, study.band)
     goal = replace(
         prepared.goal(warm_start.sampled), stored=lambda: stored_solves(run, warm_start, study.box, study.band)
     )
     assignment = Assignment(
-        lambda: MeasuredMethod(method_named(study.training.method).start(goal), goal, run),
+        lambda: MeasuredMethod(started(study.training.method, goal), goal, run),
         prepared.model,
         TaskContext(
             run, log_folder(run), study.band, study.box, study.model.retries, cancellation, is_local, bool(study.sweep)
@@ -197,6 +200,7 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
         study.cluster.speculate,
         study.training.max_sweeps,
         study.sweep,
+        prepared.designs[0][1].outputs.shape[1:] if prepared.designs else None,
     )
     runner = Runner(assignment, ledger, signals, recorder)
     try:
@@ -211,7 +215,12 @@ def _fit_designs(prepared: Prepared, recorder: Recorder, signals: Signals) -> Ve
     fit_designs = method_named(prepared.study.training.method).fit_designs
     assert fit_designs is not None
     with one_thread(), signals.at_once():
-        result, verdict = fit_designs(prepared.goal(), prepared.designs)
+        try:
+            result, verdict = fit_designs(prepared.goal(), prepared.designs)
+        except PmorError:
+            raise
+        except Exception as error:
+            return Verdict("failed", fit_failure(error))
     recorder.note_failures({})
     recorder.save(PlannerState(result=result, verdict=verdict))
     return verdict

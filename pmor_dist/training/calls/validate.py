@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,9 @@ import numpy as np
 from pmor_dist.cluster import open_cluster
 from pmor_dist.cluster.logs import log_folder
 from pmor_dist.errors import InputError, PmorError
+from pmor_dist.methods.on_band import OnBandMethod
+from pmor_dist.methods.protocol import Goal
+from pmor_dist.methods.sweep_validation import SweepValidation
 from pmor_dist.methods.validation import Measurement, Validation
 from pmor_dist.numerics.box import Box
 from pmor_dist.release import require_posix
@@ -52,7 +55,7 @@ class _Watcher:
     show: Callable[[Json], None]
 
     def look(self, runner: Runner) -> None:
-        counts = {"samples": len(self.ledger.sampled), "solves": self.ledger.solves}
+        counts = {"samples": len(self.ledger.sampled), "solves": self.ledger.solves, "sweeps": self.ledger.sweeps}
         workers = dict(zip(("busy_workers", "workers"), runner.busy, strict=True))
         self.show(counts | workers | {"failed_samples": len(runner.failures)})
 
@@ -74,7 +77,7 @@ def validate(
     study : Study or path, optional
         Needed only if the study was built in code, or has moved without its run.
     points : int, default 20
-        The number of parameter points. Each costs a frequency loop; those of an earlier call are reused.
+        The number of parameter points. Each costs a frequency loop or a sweep; those of an earlier call are reused.
     workers : int, optional
         The number of workers, in place of the study's.
     client : distributed.Client, optional
@@ -125,15 +128,29 @@ def measure(request: Request, signals: Signals, show: Callable[[Json], None]) ->
         ledger = Ledger(run / VALIDATION)
     tolerance = Claim.of(surrogate.summary).tolerance or Claim.of(study.training.claim).tolerance
     assert tolerance is not None
-    validation = Validation(surrogate, int(request.points), tolerance)
+    validation: Validation | SweepValidation = Validation(surrogate, int(request.points), tolerance)
+    if study.sweep:
+        # On the band that the study gives: an automatic offset is reached through the fit, as in training.
+        given = replace(surrogate.band, offset=study.band.offset, relative_offset=0.0)
+        goal = Goal(
+            given,
+            surrogate.box,
+            surrogate.traits,
+            tolerance,
+            floor=Claim.of(surrogate.summary).floor,
+            sweep=study.sweep,
+        )
+        validation = SweepValidation(surrogate, int(request.points), goal)
     cancellation, is_local = (
         CancellationToken.issue(ledger.home),
         study.cluster.kind == "local" and request.client is None,
     )
     band, box = surrogate.band, surrogate.box
-    context = TaskContext(ledger.home, log_folder(run), band, box, study.model.retries, cancellation, is_local)
+    context = TaskContext(
+        ledger.home, log_folder(run), band, box, study.model.retries, cancellation, is_local, bool(study.sweep)
+    )
     assignment = Assignment(
-        lambda: validation,
+        lambda: OnBandMethod(validation, band, surrogate) if study.model.real_frequencies else validation,
         model,
         context,
         lambda: open_cluster(study, run, request.workers, request.client),

@@ -3,8 +3,15 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 
+from pmor_dist.errors import InputError
 from pmor_dist.methods.jobs import Job, Outcome
 from pmor_dist.numerics.rational.sample import Readings, Sample
+
+
+def check_existing_shape(existing: tuple[int, ...] | None, solved: tuple[int, ...] | None) -> None:
+    if existing and solved and existing != solved:
+        shapes = (" × ".join(map(str, shape)) for shape in (existing, solved))
+        raise InputError("model.existing: its sweeps have {} outputs × inputs, but the solver gives {}".format(*shapes))
 
 
 class ShapeGate:

@@ -3,6 +3,7 @@
 import queue
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from pmor_dist.methods.jobs import Job, Outcome
@@ -111,5 +112,6 @@ class Planner:
                 coordinator.tell(*message)
                 told += 1
         if coordinator.settled:
-            result = coordinator.result or method.finish(coordinator.settled)
-            self._post(PlannerState(told, len(coordinator.settled), result))
+            with suppress(Exception):  # the run is stopping for another reason, which a failed fit must not hide
+                result = coordinator.result or method.finish(coordinator.settled)
+                self._post(PlannerState(told, len(coordinator.settled), result))

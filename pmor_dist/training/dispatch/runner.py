@@ -20,7 +20,7 @@ from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.warm_start import WarmStart
 from pmor_dist.training.coordinator import Coordinator
 from pmor_dist.training.dispatch.backlog import Backlog
-from pmor_dist.training.dispatch.gate import ShapeGate
+from pmor_dist.training.dispatch.gate import ShapeGate, check_existing_shape
 from pmor_dist.training.dispatch.planner import Plan, Planner, PlannerState
 from pmor_dist.training.dispatch.signals import Signals
 from pmor_dist.training.tasks.task import TaskContext, stored_outcome
@@ -53,6 +53,7 @@ class Assignment:
     speculate: bool = False
     max_sweeps: int | None = None
     sweep: int | None = None
+    existing_shape: tuple[int, ...] | None = None
 
     def coordinator(self, method: Method) -> Coordinator:
         return Coordinator(method, self.max_solves, self.max_sweeps, self.sweep)
@@ -146,6 +147,7 @@ class Runner:
             raise PmorError(f"a worker cannot see {self._assignment.context.cancellation.folder}, or it was removed")
 
     def _tell(self, job: Job, outcome: Outcome) -> None:
+        check_existing_shape(self._assignment.existing_shape, self._gate.shape)
         if self._gate.shape and self._ledger.entries[job.key].shape not in (None, self._gate.shape):
             self._backlog.add(job, urgent=True)  # it began before the shape was known, and is now held to it
             return

@@ -5,6 +5,9 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from pmor_dist.arrays import Array
 from pmor_dist.errors import PmorError
 from pmor_dist.models.protocol import PartialSweepError, SingularError, Solution, SolveError, Solver
 from pmor_dist.numerics.band import Band
@@ -38,6 +41,7 @@ class Caller:
     shapes: dict[str, tuple[int, ...] | None] = field(default_factory=dict)
     sweeps: bool = False
     on_sweep: Callable[[], None] = lambda: None
+    _lossless: Array | None = field(default=None, init=False)
 
     def solve(self, points: Sequence[complex]) -> Iterator[Solved]:
         return (solved for call in self.calls(points) for solved in call)
@@ -138,9 +142,22 @@ class Caller:
         except Exception:
             raise SolveError(traceback.format_exc().strip()) from None
         seconds = (time.perf_counter() - start) / len(points)
-        for solution in solutions:
+        for s, solution in zip(points, solutions, strict=True):
             self._check_shapes(solution)
+            self._check_offset_is_heeded(s, solution.output)
         return [Solved(*solve, seconds) for solve in zip(asked, points, solutions, strict=True)]
+
+    def _check_offset_is_heeded(self, s: complex, output: Array) -> None:
+        """A lossless model's output is purely real or imaginary on the band. Beside it, only a constant one's is."""
+        if (output.real.any() and output.imag.any()) or not self.band.is_beside(s):
+            return
+        if self._lossless is None:
+            self._lossless = output
+        elif not np.allclose(output, self._lossless, rtol=1e-3, atol=0):
+            raise SolveError(
+                "The model has no damping, so its error must be measured beside the band, but the solver answers as "
+                "if on it. If it takes real frequencies only, set model.real_frequencies = true."
+            )
 
     def _check_shapes(self, solution: Solution) -> None:
         found, expected = solution.output.shape, self.shapes.get("output")

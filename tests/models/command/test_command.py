@@ -16,6 +16,8 @@ from pmor_dist.errors import InputError
 from pmor_dist.models.fingerprint import ModelChangedError
 from pmor_dist.models.processes.launch import launcher_words
 from pmor_dist.models.protocol import SolveError
+from pmor_dist.numerics.band import Band
+from pmor_dist.training.tasks.solving import Caller
 from tests.support.programs.processes import wait_until
 
 GHZ = 2e9j * math.pi
@@ -193,11 +195,12 @@ def test_an_edit_during_training_is_noticed(solver, folder):
 
 def test_a_lossless_program_that_ignores_the_offset_is_noticed(solver):
     script = PREAMBLE + 'json.dump({"real": 1 / (5 - request["frequency"] ** 2), "imag": 0}, open(sys.argv[2], "w"))'
-    running = solver(script)
-    assert len(running.solve([GHZ, 2 * GHZ], A)) == 2
-    with pytest.raises(SolveError, match='not at its "frequency"'):
-        running.solve([1e7 + GHZ, 1e7 + 2 * GHZ], A)
-    assert len(solver(command=shell(ONE)).solve([1e7 + GHZ, 1e7 + 2 * GHZ], A)) == 2
+    band = Band(1, 3, "GHz")
+    caller = Caller(solver(script), A, band, retries=0)
+    assert len(list(caller.solve([GHZ, 2 * GHZ]))) == 2
+    with pytest.raises(SolveError, match=r"model\.real_frequencies"):
+        list(caller.solve([1e7 + GHZ, 1e7 + 2 * GHZ]))
+    assert len(list(Caller(solver(command=shell(ONE)), A, band, retries=0).solve([1e7 + GHZ, 1e7 + 2 * GHZ]))) == 2
 
 
 def test_a_deck_that_knows_only_the_frequency_is_never_solved_beside_the_band(model, solver, folder):
