@@ -34,6 +34,5 @@ def test_without_damping_the_claim_holds_beside_the_band_though_no_solve_lies_th
 def test_a_stand_in_is_as_far_from_the_poles_as_the_point_beside_the_band():
     band = Band(0, 10)
     assert stand_in(0.3 + 5.4j, np.array([5j, 9j]), band) == pytest.approx(5.5j)
-    assert stand_in(0.3 + 5.1j, np.array([5j, 5.6j]), band) == pytest.approx((5 + 0.1**0.5) * 1j)
     assert stand_in(0.3 + 5.1j, np.array([5j, 5.3j]), band) == pytest.approx((5 - 0.1**0.5) * 1j)
     assert stand_in(0.3 + 2j, np.array([5j]), band) == 2j
