@@ -17,7 +17,10 @@ from pmor_dist.surrogate.part import part_at
 _COVERED = 0.91
 """Of the held-out errors. A little above the nine in ten that are promised, since they are few."""
 
-_FEWEST_SOLVES, _MOST_SOLVES, _MOST_DESIGNS = 6, 640, 80
+_LEAST_COVERED, _MOST_EXCESS = 0.85, 7
+"""Where errors scatter widely, bars cover fewer of them rather than exceed this multiple of the median one."""
+
+_FEWEST_SOLVES, _MOST_SOLVES, MOST_DESIGNS = 6, 640, 80
 """Fewer give no quantile. More add little, and the trends cost their cube."""
 
 _RATIOS = (1.0, 0.3, 3.0, 0.1, 10.0)
@@ -26,8 +29,8 @@ _RATIOS = (1.0, 0.3, 3.0, 0.1, 10.0)
 _PRICE_OF_A_RATIO = 2.0
 """A weight r adds this times log² r to the sum of squares, so that few errors leave the weights equal."""
 
-_BAND_WIDTH, _BOX_WIDTH = 0.05, 0.4
-"""Of the trends: in positions, and in the cube times √d, as distances grow with that."""
+_BAND_WIDTH, _BOX_WIDTHS = 0.05, (0.4, 0.12)
+"""Of the trends: in positions, and in the cube times √d, as distances grow with that. Leaving out chooses one."""
 
 _CROWD_WIDTH = 0.03
 """A check crowds its solves where errors are likely. Those within this distance, in positions, share one vote."""
@@ -48,6 +51,12 @@ class HeldOutErrors:
     errors: Array
 
 
+def errors_of(surrogate: Surrogate, point: Point, readings: Readings) -> HeldOutErrors:
+    u = surrogate.box.to_cube(point)
+    values = part_at(surrogate.parts, u)(readings.s, u[None])[0]
+    return HeldOutErrors(point, readings.s, np.abs(values - readings.outputs))
+
+
 def errors_at(surrogate: Surrogate, solved: Iterable[tuple[Job, Outcome]]) -> list[HeldOutErrors]:
     """The surrogate's errors at the readings of these jobs, one entry for each design."""
     designs: dict[Point, list[Readings]] = {}
@@ -57,8 +66,7 @@ def errors_at(surrogate: Surrogate, solved: Iterable[tuple[Job, Outcome]]) -> li
     found = []
     for point, readings in designs.items():
         s, outputs = np.concatenate([x.s for x in readings]), np.concatenate([x.outputs for x in readings])
-        u = surrogate.box.to_cube(point)
-        found.append(HeldOutErrors(point, s, np.abs(part_at(surrogate.parts, u)(s, u[None])[0] - outputs)))
+        found.append(errors_of(surrogate, point, Readings(s, outputs)))
     return found
 
 
@@ -91,18 +99,23 @@ def calibrated(surrogate: Surrogate, held_out: Sequence[HeldOutErrors]) -> Surro
     z -= offsets
     owners = np.repeat(np.arange(len(designs)), [len(one.s) for one in designs])
     positions = band.position(np.concatenate([one.s for one in designs])).real
-    over_band, over_box, predicted = _trends(z.mean(axis=1), positions, cube, owners)
+    means = z.mean(axis=1)
+    trials = (_trends(means, positions, cube, owners, width) for width in _BOX_WIDTHS)
+    over_band, over_box, predicted = min(trials, key=lambda trial: np.var(means - trial[2]))
     entries = np.full(surrogate.shape, offsets.mean())
     entries[rows][present] = offsets
     crowds = bumps(positions[:, None], positions[:, None], _CROWD_WIDTH).sum(axis=1, keepdims=True)
     shares = np.broadcast_to(1 / crowds, z.shape)
-    factors = np.exp(entries + np.quantile(z - predicted[:, None], _COVERED, weights=shares, method="inverted_cdf"))
+    median, least, most = np.quantile(
+        z - predicted[:, None], [0.5, _LEAST_COVERED, _COVERED], weights=shares, method="inverted_cdf"
+    )
+    factors = np.exp(entries + np.clip(median + np.log(_MOST_EXCESS), least, most))
     return replace(surrogate, calibration=Calibration(weights, factors, over_band, over_box))
 
 
 def _thinned(designs: Sequence[HeldOutErrors]) -> list[HeldOutErrors]:
     """The latest designs. Of a dense sweep every k-th reading is kept, from a start that differs by design."""
-    designs, kept = designs[-_MOST_DESIGNS:], []
+    designs, kept = designs[-MOST_DESIGNS:], []
     for index, one in enumerate(designs):
         stride = -(-len(one.s) * len(designs) // _MOST_SOLVES) or 1
         rows = slice(index * stride // len(designs), None, stride)
@@ -125,10 +138,10 @@ def _best_weights(shapes: Array, errors: Array) -> Array:
     return np.asarray(equal * min(product([1.0], _RATIOS, _RATIOS), key=cost))
 
 
-def _trends(z: Array, positions: Array, cube: Array, owners: Array) -> tuple[Trend, Trend, Array]:
+def _trends(z: Array, positions: Array, cube: Array, owners: Array, width: float) -> tuple[Trend, Trend, Array]:
     """The trends of z (solves,), and what they predict for each solve without its design, `cube[owners]`."""
     d, t = cube.shape[1], positions[:, None]
-    width = _BOX_WIDTH * np.sqrt(max(d, 1))
+    width *= np.sqrt(max(d, 1))
     across = _BOX_VARIANCE * bumps(cube, cube, width) + _DESIGN_VARIANCE * np.eye(len(cube))
     kernel = _BAND_VARIANCE * bumps(t, t, _BAND_WIDTH) + across[np.ix_(owners, owners)] * (len(cube) > 1)
     precision = np.linalg.inv(kernel + np.eye(len(z)))

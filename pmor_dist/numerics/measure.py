@@ -36,6 +36,11 @@ def from_decibels(decibels: float) -> float:
     return math.expm1(decibels * math.log(10) / 20)
 
 
+def roughly(error: float, floor: float | None) -> str:
+    """An error to one digit, for messages: in dB if there is a floor."""
+    return f"{error:.1g}" if floor is None else f"{float(f'{to_decibels(error):.1g}'):g} dB"
+
+
 def amplitude(decibels: float) -> float:
     """The ratio 10^(dB / 20) that a level such as the floor stands for."""
     return float(10 ** (decibels / 20))

@@ -31,7 +31,7 @@ def true_errors(surrogate, points):
 
 @pytest.fixture(scope="module")
 def surrogate():
-    return trained(two_modes, Band(0.5, 2), box_of((0.8, 1.6))).result.surrogate
+    return trained(two_modes, Band(0.5, 2), box_of((0.8, 1.6)), 0.05).result.surrogate
 
 
 def test_they_cover_nine_errors_in_ten_and_are_not_much_larger(surrogate):
@@ -84,3 +84,10 @@ def test_without_a_calibration_a_claim_in_decibels_is_a_share_of_the_level(surro
     summary = {"error_unit": "dB", "error_estimate": 20 * np.log10(1.05), "floor": -200}
     bars = replace(surrogate, calibration=None, summary=summary).error(F, [1.0])
     assert bars == pytest.approx(0.05 * np.abs(surrogate(F, [1.0])))
+
+
+def test_a_run_that_ends_at_its_budget_is_calibrated_on_samples_left_out():
+    surrogate = trained(two_modes, Band(0.5, 2), box_of((0.8, 1.6)), 1e-5, max_solves=70).result.surrogate
+    bars, errors = surrogate.error(F, POINTS), true_errors(surrogate, POINTS)
+    assert surrogate.calibration
+    assert np.mean(errors <= bars) > 0.8

@@ -14,10 +14,12 @@ def start(goal: Goal) -> Tracked:
     existing = [(point, sample_in(readings, goal)) for point, readings in goal.existing]
     if goal.sweep:
         return TrackedSweeps(goal, existing)
-    return Tracked(goal.band, goal.box, goal.traits, goal.tolerance, goal.sampled, existing)
+    return Tracked(goal.band, goal.box, goal.traits, goal.tolerance, goal.sampled, existing, goal.floor)
 
 
 ENTRY = MethodEntry(
     start=start,
-    fit_designs=lambda goal, designs: fit_designs(goal.band, goal.box, goal.traits, goal.tolerance, designs),
+    fit_designs=lambda goal, designs: fit_designs(
+        goal.band, goal.box, goal.traits, goal.tolerance, designs, goal.floor
+    ),
 )

@@ -150,7 +150,7 @@ def fit_with_structure(data: TrainingData, structure: Structure, earlier: Fitted
     smooth = interpolate(expansion, context.norms, design, earlier)
 
     held_out = zip(smooth.held_out, *resonances(predictions), strict=True)
-    responses = (_with_poles(smooth.remainder.expand(own), *peaks) for own, *peaks in held_out)
+    responses = [_with_poles(smooth.remainder.expand(own), *peaks) for own, *peaks in held_out]
     errors, spectrum = sample_errors(responses, data.fits, context)
     blocks_dominate = np.linalg.norm([fitted.errors.mean() for fitted in blocks]) > _BLOCK_ERROR_SHARE * errors.mean()
     kernel = structure.kernels[0] if blocks_dominate else quotient_fit.kernel if quotient_fit else smooth.kernel
@@ -165,7 +165,9 @@ def fit_with_structure(data: TrainingData, structure: Structure, earlier: Fitted
         within_remainder=listed,
     )
     poles = part.all_resonances(design.points)[0] if listed else poles
-    return TrackedFit(part, errors, spectrum, expansion.projection_error, kernel, poles, structure, smooth)
+    return TrackedFit(
+        part, errors, spectrum, expansion.projection_error, kernel, poles, structure, smooth, predictions=responses
+    )
 
 
 def _with_poles(function: PoleResidue, poles: Array, residues: Array) -> PoleResidue:

@@ -1,19 +1,23 @@
 """A surrogate from sweeps that exist already. Nothing is solved, so the estimate comes from leaving designs out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pmor_dist.arrays import Point
+from pmor_dist.methods.calibration import calibrated, errors_of
 from pmor_dist.methods.check import MARGIN
 from pmor_dist.methods.misfit import bounded, usual_misfit
 from pmor_dist.methods.protocol import Result, Verdict
+from pmor_dist.methods.tracked.bars import with_left_out_bars
 from pmor_dist.methods.tracked.held_out import QUANTILE
 from pmor_dist.methods.tracked.learner import Learner
 from pmor_dist.methods.tracked.refinement import Acquisition, error_beyond_the_samples
 from pmor_dist.methods.tracked.variance import scattered_nodes
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
+from pmor_dist.numerics.measure import roughly
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.numerics.rational.vector_fitting import fit_readings
 from pmor_dist.surrogate.record import Traits
@@ -32,7 +36,12 @@ _FIT_DOMINATES = 0.7
 
 
 def fit_designs(
-    band: Band, box: Box, traits: Traits, tolerance: float, designs: Sequence[tuple[Point, Readings]]
+    band: Band,
+    box: Box,
+    traits: Traits,
+    tolerance: float,
+    designs: Sequence[tuple[Point, Readings]],
+    floor: float | None = None,
 ) -> tuple[Result, Verdict]:
     """The surrogate, whatever the order of the designs. `details["suggested"]` lists the designs to simulate next.
 
@@ -43,9 +52,10 @@ def fit_designs(
     `converged` needs MARGIN · estimate ≤ tolerance, and 2d + 3 designs that vary every parameter: as many as a
     quadratic without mixed terms needs, with two to spare. The surrogate's misfit to the sweeps is a lower bound.
     """
-    learner, d, n = Learner(band, box, traits, tolerance), box.dimension, len(designs)
+    learner, d, n = Learner(band, box, traits, tolerance, floor), box.dimension, len(designs)
+    accuracy = _FIT_SHARE * tolerance * (floor or 1)
     for point, readings in sorted(designs, key=lambda design: (np.linalg.norm(box.to_cube(design[0])), design[0])):
-        learner.add(point, fit_readings(readings, band, real=traits.real, tolerance=_FIT_SHARE * tolerance))
+        learner.add(point, fit_readings(readings, band, real=traits.real, tolerance=accuracy))
     learner.update()
     fit_error = max(
         float(np.quantile([sample.error for sample in learner.samples], QUANTILE)),
@@ -70,11 +80,16 @@ def fit_designs(
         verdict, nodes = Verdict("converged", f"{left_out} that were left out are predicted within the tolerance"), []
     elif estimate is not None and fit_error > _FIT_DOMINATES * estimate:
         verdict = Verdict(
-            "limit", f"the sweeps themselves can be fitted to {fit_error:.1g} only: they are noisy or too coarse"
+            "limit",
+            f"the sweeps themselves can be fitted to {roughly(fit_error, floor)} only: they are noisy or too coarse",
         )
     else:
         verdict = Verdict("limit", "too few data: designs that were left out are not predicted within the tolerance")
     surrogate = learner.surrogate([0] * n, [[n, 0, np.nan if estimate is None else estimate]])
     suggested = [box.named(box.point(node)) for node in nodes[:_SUGGESTIONS]]
     result = Result(surrogate, estimate, {"notes": learner.notes, "suggested": suggested})
-    return bounded(result, verdict, usual_misfit(surrogate, designs, dense=True), tolerance)
+    result, verdict = bounded(result, verdict, usual_misfit(surrogate, designs, dense=True, floor=floor), tolerance)
+    if d:
+        return with_left_out_bars(result, learner), verdict
+    # A dense sweep has many more readings than its fit has unknowns, so they are as good as held out.
+    return replace(result, surrogate=calibrated(result.surrogate, [errors_of(surrogate, *designs[0])])), verdict

@@ -1,7 +1,7 @@
 """How fits between samples are judged: by their errors at samples that they have not seen."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class RegionFit:
 
     `spectrum` says how those errors spread over equal cells of the band, and `kernel` how the larger share of them
     varies over the cube. `projection_error` is the usual error that remains at a sample which is not left out. `poles`
-    (n, k) are the resonances at the samples, padded with NaN.
+    (n, k) are the resonances at the samples, padded with NaN. `predictions` are those of the samples left out.
     """
 
     part: ModalPart | QuotientPart
@@ -39,6 +39,7 @@ class RegionFit:
     projection_error: float
     kernel: Kernel
     poles: Array
+    predictions: Sequence[PoleResidue] = field(kw_only=True)
 
     @property
     def score(self) -> float:

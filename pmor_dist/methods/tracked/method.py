@@ -15,6 +15,7 @@ from pmor_dist.methods.jobs import Failure, Job, Outcome, Probe, solves_in
 from pmor_dist.methods.protocol import Result, Settled, Step, Verdict
 from pmor_dist.methods.sweeps import SweepCheck
 from pmor_dist.methods.tracked import pacing
+from pmor_dist.methods.tracked.bars import with_left_out_bars
 from pmor_dist.methods.tracked.learner import Learner
 from pmor_dist.methods.tracked.refinement import Acquisition
 from pmor_dist.methods.tracked.schedule import RESWEEP_TIGHTENING, SweepSchedule
@@ -23,6 +24,7 @@ from pmor_dist.methods.tracked.variance import scattered_nodes
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
 from pmor_dist.numerics.interpolation.sparse_grid import Node, forward_points
+from pmor_dist.numerics.measure import roughly
 from pmor_dist.numerics.rational.sample import Sample
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Traits
@@ -58,7 +60,7 @@ _LEAST_SPREAD = 0.2
 class Tracked:
     """`known` lists points at which the store holds solves from an earlier training. They are used first.
 
-    `existing` are the fits of sweeps that the user has already.
+    `existing` are the fits of sweeps that the user has already. `floor` is the `Goal`'s.
     """
 
     def __init__(
@@ -69,11 +71,12 @@ class Tracked:
         tolerance: float,
         known: Sequence[Point] = (),
         existing: Sequence[tuple[Point, Sample]] = (),
+        floor: float | None = None,
     ) -> None:
         self._band, self._box, self._traits, self._tolerance = band, box, traits, tolerance
-        self._known = known
-        self._learner = Learner(band, box, traits, tolerance)
-        self._schedule = SweepSchedule(self._learner, band, traits.real, _SWEEP_SHARE * tolerance)
+        self._known, self._floor = known, floor
+        self._learner = Learner(band, box, traits, tolerance, floor)
+        self._schedule = SweepSchedule(self._learner, band, traits.real, _SWEEP_SHARE * tolerance, floor)
         self._order: list[Job] = []
         self._seen = self._solves = self._checks = 0
         self._failed: list[Node] = []
@@ -97,7 +100,7 @@ class Tracked:
 
     def finish(self, settled: Settled) -> Result | None:
         self._learn(settled)
-        return self._result
+        return self._result and with_left_out_bars(self._result, self._learner)
 
     def advance(self, settled: Settled) -> Step:
         if not self._order and (first := self._begin()).jobs:
@@ -193,6 +196,7 @@ class Tracked:
             nodes.append(node)
         jobs += self._sweeps(nodes) + self._resweeps()
         if not jobs and self._seen == len(self._order):
+            self._result = self._result and with_left_out_bars(self._result, self._learner)
             return Step(verdict=Verdict("limit", "no point is left at which the solver is likely to succeed"))
         likely = [node for _ in range(max(size, _LEAST_ANNOUNCED)) if (node := acquisition.take()) is not None]
         wait_for = len(self._order) if len(self._order) > self._seen else self._seen + (len(jobs) + 1) // 2
@@ -211,7 +215,12 @@ class Tracked:
     def _start_check(self) -> Step:
         assert self._result is not None
         self._check = plan_check(
-            self._result.surrogate, self._next_attempt(), self._solves, self._earlier, self._learner.error_spectrum
+            self._result.surrogate,
+            self._next_attempt(),
+            self._solves,
+            self._earlier,
+            self._learner.error_spectrum,
+            self._floor,
         )
         return self._issue(self._check.jobs)
 
@@ -253,18 +262,17 @@ class Tracked:
         if self._learner.attainable_tolerance > self._tolerance and (
             good_enough or stagnant or not self._box.dimension
         ):
-            return (
-                f"the frequency sweeps themselves are good to {self._learner.noise:.1g} only: the solver may be noisy"
-            )
+            noise = roughly(self._learner.noise, self._floor)
+            return f"the frequency sweeps themselves are good to {noise} only: the solver may be noisy"
         if stagnant or (self._box.dimension == 0 and self._checks >= _MOST_CHECKS_WITHOUT_PARAMETERS):
             return "further solves no longer lower the error"
         return None
 
     def _sweep_again(self) -> Step:
         """Without parameters, only a tighter sweep at the one point can help."""
-        self._learner = Learner(self._band, self._box, self._traits, self._tolerance)
+        self._learner = Learner(self._band, self._box, self._traits, self._tolerance, self._floor)
         tighter = _SWEEP_SHARE ** (1 + self._checks) * self._tolerance
-        return self._issue([Sweep((), self._band, self._traits.real, tighter)])
+        return self._issue([Sweep((), self._band, self._traits.real, tighter, floor=self._floor)])
 
     def _sweeps(self, nodes: Sequence[Node]) -> list[Job]:
         return list(self._schedule.order(map(self._box.point, nodes), len(self._history)))

@@ -31,7 +31,8 @@ class SweepSchedule:
     The sweeps at the `existing` points are the user's, and far too long for a frequency loop to start from.
     """
 
-    def __init__(self, learner: Learner, band: Band, real: bool, tolerance: float) -> None:
+    def __init__(self, learner: Learner, band: Band, real: bool, tolerance: float, floor: float | None = None) -> None:
+        self._floor = floor
         self._learner, self._band, self._real, self.tolerance = learner, band, real, tolerance
         self._sweeps: dict[Point, Job] = {}
         self.rounds: dict[Point, int] = {}
@@ -62,7 +63,8 @@ class SweepSchedule:
             if (point := learner.points[index]) not in self._reswept | self.existing and len(jobs) < count:
                 self._reswept.add(point)
                 start = (*learner.samples[index].s.tolist(), *new)
-                jobs.append(Sweep(point, self._band, self._real, self.tolerance / RESWEEP_TIGHTENING, start))
+                tighter = self.tolerance / RESWEEP_TIGHTENING
+                jobs.append(Sweep(point, self._band, self._real, tighter, start, floor=self._floor))
         return jobs
 
     def _sweep(self, point: Point) -> Job:
@@ -71,7 +73,7 @@ class SweepSchedule:
         return self._sweeps[point]
 
     def _job(self, point: Point) -> Job:
-        return Sweep(point, self._band, self._real, self.tolerance, *self._start(point))
+        return Sweep(point, self._band, self._real, self.tolerance, *self._start(point), floor=self._floor)
 
     def _start(self, point: Point) -> tuple[tuple[complex, ...], str]:
         """The nearest sample's first frequencies, and its kind of fit."""

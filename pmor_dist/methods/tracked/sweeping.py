@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pmor_dist.arrays import Point
-from pmor_dist.methods.calibration import calibrated, errors_at
+from pmor_dist.methods.calibration import calibrated, errors_at, errors_of
 from pmor_dist.methods.check import MARGIN
 from pmor_dist.methods.jobs import Job, Outcome, solves_in
 from pmor_dist.methods.protocol import Goal, Settled, Step, Verdict
 from pmor_dist.methods.sweeps import SweepCheck, sweep_error, whole_sweep
 from pmor_dist.methods.tracked.method import Tracked
 from pmor_dist.methods.tracked.schedule import SweepSchedule
+from pmor_dist.numerics.measure import roughly
 from pmor_dist.numerics.rational.sample import Readings, Sample
 
 _TARGET = 0.6
@@ -31,7 +32,7 @@ class _WholeSweepSchedule(SweepSchedule):
 
 class TrackedSweeps(Tracked):
     def __init__(self, goal: Goal, existing: Sequence[tuple[Point, Sample]] = ()) -> None:
-        super().__init__(goal.band, goal.box, goal.traits, goal.tolerance, goal.sampled, existing)
+        super().__init__(goal.band, goal.box, goal.traits, goal.tolerance, goal.sampled, existing, goal.floor)
         self._goal = goal
         schedule = _WholeSweepSchedule(self._learner, goal.band, goal.traits.real, goal.tolerance)
         schedule.goal, schedule.rounds, schedule.existing = goal, self._schedule.rounds, self._schedule.existing
@@ -98,6 +99,9 @@ class TrackedSweeps(Tracked):
         assert self._only is not None
         estimate = max(self._learner.noise, sweep_error(self._result.surrogate, (), self._only, self._goal.floor))
         self._publish(estimate)
+        errors = errors_of(self._result.surrogate, (), self._only)
+        self._result = replace(self._result, surrogate=calibrated(self._result.surrogate, [errors]))
         if MARGIN * estimate <= self._tolerance:
             return Verdict("converged", "frequencies that were left out are predicted within the tolerance")
-        return Verdict("limit", f"the sweep itself can be fitted to {estimate:.1g} only: the solver may be noisy")
+        error = roughly(estimate, self._goal.floor)
+        return Verdict("limit", f"the sweep itself can be fitted to {error} only: the solver may be noisy")

@@ -126,6 +126,7 @@ class _Trial(NamedTuple):
     part: QuotientPart
     errors: Array
     spectrum: Array
+    predictions: list[PoleResidue]
 
 
 class _Trials:
@@ -168,12 +169,13 @@ class _Trials:
                 part = QuotientPart(
                     *corners, context.band, fixed, solved.coefficients, shape, context.real, self._stable, 0
                 )
-                errors, spectrum = sample_errors(part.responses(solved.left_out), self._fits, context)
+                predictions = list(part.responses(solved.left_out))
+                errors, spectrum = sample_errors(predictions, self._fits, context)
         except (np.linalg.LinAlgError, FloatingPointError):
             return None
         if all(trial is None or typical_error(errors) < typical_error(trial.errors) for trial in self._tried.values()):
             self.sensitivities = np.maximum(solved.sensitivities, _LEAST_SENSITIVITY)
-        return _Trial(part, errors, spectrum)
+        return _Trial(part, errors, spectrum, predictions)
 
     def descend(self, size: QuotientSize) -> QuotientSize:
         """Coordinate descent: make each kind of move in turn, for as long as it gains."""
@@ -198,7 +200,7 @@ class _Trials:
     def fit(self, size: QuotientSize) -> RegionFit | None:
         if (trial := self._tried[self._counts(size)]) is None:
             return None
-        (part, errors, spectrum), context = trial, self._context
+        (part, errors, spectrum, predictions), context = trial, self._context
         part = replace(part, least_share=min(float(np.quantile(errors, QUANTILE)), context.tolerance))
         residuals, _ = sample_errors(part.responses(part.coefficients(context.points)), self._fits, context)
         listed = [part.resonances_at(point)[0] for point in context.points]
@@ -206,7 +208,7 @@ class _Trials:
         for row, own in zip(poles, listed, strict=True):
             row[: len(own)] = own
         kernel = Kernel("matern", np.sqrt(self.sensitivities) * _KERNEL_SCALE)
-        return RegionFit(part, errors, spectrum, float(residuals.mean()), kernel, poles)
+        return RegionFit(part, errors, spectrum, float(residuals.mean()), kernel, poles, predictions=predictions)
 
 
 def fixed_poles(band: Band, poles: Array, count: int, *, real: bool) -> Array:
