@@ -3,12 +3,17 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from pmor_dist.cli import options
 from pmor_dist.cli.words import command_line, print_rows
 from pmor_dist.errors import PmorError
+
+if TYPE_CHECKING:
+    from pmor_dist.cluster.slurm.batch_job import BatchJob
+    from pmor_dist.cluster.slurm.commands import JobRecord
 
 
 @click.command("submit", short_help="Train a study as a SLURM job.")
@@ -31,7 +36,8 @@ def command(
     Near its wall time the job saves and requeues itself. The same command again goes on from the stored solves.
     """
     from pmor_dist.cluster.sizes import sizes_of
-    from pmor_dist.cluster.slurm.scripts import coordinator_script
+    from pmor_dist.cluster.slurm.scripts import coordinator_job
+    from pmor_dist.cluster.slurm.site import with_site_defaults
     from pmor_dist.study import load_study
     from pmor_dist.training.calls.preparation import prepare
 
@@ -41,19 +47,20 @@ def command(
     arguments = [str(Path(study.path or study_file).absolute()), f"--run={run.absolute()}"]
     arguments += [f"--set={override}" for override in overrides]
     arguments += ["--same-model"] * same_model + ["--retry-failed"] * retry_failed
-    script = coordinator_script(study.cluster, sizes_of(study, workers), run, arguments)
+    job = coordinator_job(with_site_defaults(study.cluster), sizes_of(study, workers), run, arguments)
     if not dry_run:
-        _tell(_submit(script, run), run, as_json)
+        _tell(_submit(job, run), run, as_json)
     elif as_json:
-        options.print_json({"script": script})
+        options.print_json({"script": job.script})
     else:
-        click.echo(script, nl=False)
+        click.echo(job.script, nl=False)
 
 
-def _submit(script: str, run: Path) -> str:
+def _submit(job: "BatchJob", run: Path) -> "JobRecord":
     from pmor_dist.cluster import with_job_state
     from pmor_dist.cluster.logs import make_log_folder
-    from pmor_dist.cluster.slurm.commands import require, sbatch
+    from pmor_dist.cluster.slurm.commands import cancel_command, require
+    from pmor_dist.cluster.slurm.submissions import submit_once
     from pmor_dist.store import create_run, mark_queued, read_status, refuse_if_live
     from pmor_dist.store.run import is_unused
 
@@ -61,21 +68,23 @@ def _submit(script: str, run: Path) -> str:
     if not is_unused(run):
         refuse_if_live(run)
         if (status := with_job_state(read_status(run), run))["state"] == "queued":
-            job = status["job_id"]
-            raise PmorError(f"{run} is already submitted: {status['reason']}. To replace it, first run: scancel {job}")
+            cancel = cancel_command(status["job_id"], status.get("job_cluster", ""))
+            raise PmorError(f"{run} is already submitted: {status['reason']}. To replace it, first run: {cancel}")
     make_log_folder(run)  # SLURM makes no folder for a log, and fails the job without a word
-    job = sbatch(script)
-    mark_queued(create_run(run), job)
-    return job
+    record = submit_once(job)
+    mark_queued(create_run(run), record.id, record.cluster)
+    return record
 
 
-def _tell(job: str, run: Path, as_json: bool) -> None:
+def _tell(job: "JobRecord", run: Path, as_json: bool) -> None:
     from pmor_dist.cluster.logs import job_log
+    from pmor_dist.cluster.slurm.commands import cancel_command
     from pmor_dist.store import read_status
 
-    log = str(job_log(run, "coordinator", job))
+    log = str(job_log(run, "coordinator", job.id))
     if as_json:
-        options.print_json(read_status(run) | {"job_id": job, "run": str(run.absolute()), "log": log})
+        options.print_json(read_status(run) | {"job_id": job.id, "run": str(run.absolute()), "log": log})
         return
-    click.echo(f"Submitted job {job}.")
-    print_rows([("follow it", command_line("status", run)), ("its log", log), ("stop it", f"scancel {job}")])
+    click.echo(f"Submitted job {job.id}{f' on the cluster {job.cluster}' if job.cluster else ''}.")
+    stop = cancel_command(job.id, job.cluster)
+    print_rows([("follow it", command_line("status", run)), ("its log", log), ("stop it", stop)])

@@ -51,7 +51,8 @@ def open_local(sizes: Sizes, run: Path, dashboard: bool) -> Iterator[ChildWorker
     count = sizes.local_workers
     with private_contact() as contact:
         program = _RUN_SUPERVISOR.format([str(entry) for entry in sys.path])
-        command = [sys.executable, "-Puc", program, str(contact.folder), f"--workers={count}"]
+        command = [sys.executable, "-Puc", program, str(contact.folder), *sizes.supervisor_options(count)]
+        command.append("--started-by=coordinator")
         with open_children(command, sizes.thread_limits, count, contact, "127.0.0.1", run, dashboard) as children:
             yield children
 

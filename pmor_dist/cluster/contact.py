@@ -3,6 +3,7 @@
 import datetime
 import json
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -19,7 +20,8 @@ JOIN_SECONDS = 600.0
 """How long a worker that was started may take to join: on a busy shared file system, imports take minutes."""
 
 # It waits for a line or for the end of its input, which comes even if we are killed outright.
-_CLEANUP_SCRIPT = 'trap "" INT TERM HUP USR1; read -r _; folder=$1; shift; "$@"; rm -rf -- "$folder"'
+_CLEANUP_SCRIPT = 'trap "" INT TERM HUP USR1; read -r _; last=$(cat "$1/at-end.sh"); rm -rf -- "$1"; eval "$last"'
+_PERSISTENTLY = "for _ in $(seq 10); do {} && break; sleep 60; done\n"
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,12 @@ class Contact:
         address, modules = json.loads(self._address_file.read_bytes())
         return address, modules
 
+    def run_at_end(self, commands: Sequence[Sequence[str]]) -> None:
+        """Have these commands run, in place of any named before, however this process ends."""
+        draft = self.folder / "at-end.draft"
+        _write_privately(draft, os.fsencode("".join(_PERSISTENTLY.format(shlex.join(words)) for words in commands)))
+        draft.replace(self.folder / "at-end.sh")
+
     @property
     def _credentials(self) -> Path:
         return self.folder / "credentials.pem"
@@ -76,11 +84,11 @@ class Contact:
 
 
 @contextmanager
-def private_contact(parent: Path | None = None, final_command: Sequence[str] = ()) -> Iterator[Contact]:
-    """A new contact folder. However this process ends, the command `final_command` is run and the folder removed."""
+def private_contact(parent: Path | None = None) -> Iterator[Contact]:
+    """A new contact folder. However this process ends, it is removed."""
     folder = Path(tempfile.mkdtemp(prefix=".pmor-dist-", dir=parent))
     cleanup = subprocess.Popen(
-        ["/bin/sh", "-c", _CLEANUP_SCRIPT, "pmor-dist-cleanup", str(folder), *final_command],
+        ["/bin/sh", "-c", _CLEANUP_SCRIPT, "pmor-dist-cleanup", str(folder)],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

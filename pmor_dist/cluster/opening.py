@@ -61,6 +61,9 @@ def _opener(study: "Study", run: Path, workers: int | None, client: "Client | No
         from pmor_dist.cluster.children import open_local
 
         return open_local(sizes, run, settings.dashboard)
+    from pmor_dist.cluster.slurm.site import with_site_defaults
+
+    settings = with_site_defaults(settings)
     if settings.nodes:
         from pmor_dist.cluster.slurm.allocation import open_allocation
 

@@ -20,11 +20,10 @@ import psutil
 
 from pmor_dist.cluster import worker
 from pmor_dist.cluster.contact import Contact
+from pmor_dist.cluster.slurm.steps import WorkersOfNode
 
 _MARK = "PMOR_DIST_WORKER"
 _NEVER_JOINED = 113
-# They describe how the workers were placed, and an srun that launches ranks would take them as its own options.
-_OF_OUR_STEP = ("SLURM_CPU_BIND", "SLURM_DISTRIBUTION", "SLURM_NTASKS_PER_NODE")
 
 
 class WorkerSupervisor:
@@ -96,26 +95,30 @@ def _end(workers: Collection[int], marks: Collection[str]) -> None:
             process.kill()
 
 
-def _keep_ranks_on_this_node() -> None:
-    """Left alone, mpiexec would take the whole allocation for its own, and start every worker's ranks on one node."""
-    os.environ.pop("SLURM_JOBID", None)  # Open MPI looks for this old name; srun knows SLURM_JOB_ID
-    for variable in [name for name in os.environ if name.startswith(_OF_OUR_STEP)]:
-        del os.environ[variable]
-    os.environ["SRUN_CPUS_PER_TASK"] = os.environ.get("OMP_NUM_THREADS", "1")
-    for variable, value in {"HYDRA_RMK": "user", "HYDRA_LAUNCHER": "fork", "SLURM_OVERLAP": "1"}.items():
-        os.environ.setdefault(variable, value)
+def _place_ranks(arguments: argparse.Namespace) -> None:
+    groups = [group.split(",") for group in arguments.group]
+    workers = WorkersOfNode(
+        arguments.workers, arguments.ranks, arguments.threads, arguments.started_by, groups, arguments.contact
+    )
+    environment = workers.environment(os.environ)
+    os.environ.clear()
+    os.environ.update(environment)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("contact", type=Path, help="the coordinator's contact folder")
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--ranks", type=int, default=1, help="of each worker")
+    parser.add_argument("--threads", type=int, default=1, help="of each rank")
+    parser.add_argument("--started-by", choices=["job", "srun", "coordinator"], default="job")
+    parser.add_argument("--group", action="append", default=[], help="the nodes of a worker that has several")
     parser.add_argument("--interface")
     parser.add_argument("--stdin-control", action="store_true", help="start at a line of input, and end at the next")
     arguments = parser.parse_args()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    if (nodes := os.environ.get("SLURM_JOB_NUM_NODES")) and (arguments.stdin_control or nodes == "1"):
-        _keep_ranks_on_this_node()
+    if "SLURM_JOB_NUM_NODES" in os.environ:
+        _place_ranks(arguments)
     worker.prepare()
     if arguments.stdin_control and not os.read(0, 1):
         return 0

@@ -68,14 +68,15 @@ def joined(status: Json, of_surrogate: Json) -> Json:
     return status | {name: value for name, value in of_surrogate.items() if name not in withheld}
 
 
-def mark_queued(run: str | os.PathLike[str], job_id: str) -> None:
-    """Record that a batch job will train this run, unless it has begun already."""
+def mark_queued(run: str | os.PathLike[str], job_id: str, cluster: str = "") -> None:
+    """Record that a batch job will train this run, unless it has begun already. `cluster` is named if it is another."""
     folder = create_run(run)
     number, call = latest_call(folder)
     if is_alive(call) or call.get("owner", {}).get("job_id") == str(job_id):
         return
     queued = {"state": "queued", "reason": f"job {job_id} waits in the queue", "new_solves": 0, "job_id": str(job_id)}
-    status = call_status(folder) | queued
+    status = {name: value for name, value in call_status(folder).items() if name != "job_cluster"}
+    status |= queued | ({"job_cluster": cluster} if cluster else {})
     add_call(folder, number + 1, {"id": uuid.uuid4().hex, "status": status, "follows_failure": has_failed(call)})
 
 

@@ -85,10 +85,13 @@ class ClusterSettings(Table):
     queue: Line | None = None
     account: Line | None = None
     walltime: Annotated[Line, AfterValidator(_walltime)] = "01:00:00"
+    coordinator_walltime: Annotated[Line, AfterValidator(_walltime)] | None = None
     memory: Annotated[Line, AfterValidator(_memory)] | None = None
     interface: Line | None = None
+    coordinator_interface: Line | None = None
     prologue: Annotated[tuple[str, ...], _as_lines] = ()
     nodes: Count | None = None
+    nodes_per_worker: Count | None = None
     requeues: Annotated[int, Field(ge=0, strict=True)] = 10
     jobqueue: JobqueueSettings = JobqueueSettings()
 

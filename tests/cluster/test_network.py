@@ -29,3 +29,12 @@ def test_an_interface_can_be_named():
     assert address_for_nodes("ib0") == "198.51.100.1"
     with pytest.raises(InputError, match=r"has no 'ib1'\. It has: lo, eth0, ib0"):
         address_for_nodes("ib1")
+
+
+def test_the_coordinator_may_have_an_interface_of_its_own(monkeypatch):
+    monkeypatch.delenv("SLURM_JOB_ID", raising=False)
+    assert address_for_nodes("ib1", "eth0") == "192.0.2.1"
+    with pytest.raises(InputError, match=r"coordinator_interface: .* has no 'eth7'"):
+        address_for_nodes("ib0", "eth7")
+    monkeypatch.setenv("SLURM_JOB_ID", "12")  # it was submitted, and runs on a compute node
+    assert address_for_nodes("ib0", "eth7") == "198.51.100.1"

@@ -22,6 +22,11 @@ def test_it_shrinks_by_waiting_jobs_first_and_never_by_busy_ones():
     assert resizing(jobs, 0, 8, LEAD) == Resizing(0, ["waiting", "idle"])
 
 
+def test_a_job_beyond_the_limit_goes_even_if_it_is_busy():
+    jobs = [WorkerJobState(name, joined=True, busy=True) for name in ("first", "second", "late")]
+    assert resizing(jobs, 2, 2, LEAD) == Resizing(0, ["late"])
+
+
 def test_an_old_job_works_on_until_its_successor_has_joined():
     old = WorkerJobState("old", joined=True, busy=True, left=LEAD - 1)
     assert resizing([old], 1, 1, LEAD) == Resizing(1, [])

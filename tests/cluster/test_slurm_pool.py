@@ -12,7 +12,7 @@ from pmor_dist.errors import PmorError
 from tests.support.programs.processes import marked_processes, wait_until
 from tests.support.programs.slurm import job_field, queued_jobs, slurm
 
-pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("queue")]
+pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("queue", "short_pauses")]
 
 
 def long_task(folder):
@@ -56,8 +56,7 @@ def test_it_grows_and_shrinks_with_the_work(study_with, tmp_path, monkeypatch):
     assert [path.suffix for path in (tmp_path / "logs").iterdir()] == [".log"] * 2  # no credentials
 
 
-def test_a_task_outlasts_jobs_that_are_cancelled_or_grow_old(study_with, tmp_path, monkeypatch):
-    monkeypatch.setattr(pool, "_LONGEST_PAUSE", 1.0)
+def test_a_task_outlasts_jobs_that_are_cancelled_or_grow_old(study_with, tmp_path):
     with open_cluster(study_with(kind="slurm", workers=1, walltime="10:00:00"), tmp_path) as cluster:
         future = cluster.client.submit(long_task(tmp_path))
         slurm("scancel", *wait_until(lambda: visited(tmp_path)))
@@ -71,8 +70,7 @@ def test_a_task_outlasts_jobs_that_are_cancelled_or_grow_old(study_with, tmp_pat
         cluster.check()
 
 
-def test_a_solve_longer_than_a_job_is_not_repeated_for_ever(study_with, tmp_path, monkeypatch):
-    monkeypatch.setattr(pool, "_LONGEST_PAUSE", 1.0)
+def test_a_solve_longer_than_a_job_is_not_repeated_for_ever(study_with, tmp_path):
     study = study_with(kind="slurm", workers=1, walltime="10:00:00")
     with open_cluster(study, tmp_path) as cluster, pytest.raises(PmorError, match=r"raise cluster\.walltime"):
         future = cluster.client.submit(long_task(tmp_path))

@@ -11,16 +11,11 @@ import pytest
 from pmor_dist.cluster import with_job_state
 from pmor_dist.store import read_status
 from tests.support.programs.processes import marked_processes, wait_until
-from tests.support.programs.slurm import job_field, queued_jobs, slurm
+from tests.support.programs.slurm import ending_of, job_field, queued_jobs, slurm
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("queue")]
 
 JOBSCRIPTS = Path(__file__).parents[2] / "jobscripts"
-
-
-def ending_of(job):
-    wait_until(lambda: job not in queued_jobs(), 600)
-    return job_field(job, "State")
 
 
 def wait_for_held_solve(oscillator, calls=10):

@@ -6,14 +6,13 @@ import shlex
 import subprocess
 import sys
 
-import dask
 import pytest
 from click.testing import CliRunner
 
 from pmor_dist.cli.program import program
 from pmor_dist.cluster import describe, open_cluster
-from pmor_dist.cluster.slurm.allocation import cores_by_node
 from pmor_dist.cluster.slurm.commands import JobRecord
+from pmor_dist.cluster.slurm.steps import counts_by_node
 from pmor_dist.errors import InputError
 from pmor_dist.study.cluster import megabytes, walltime_seconds
 
@@ -55,10 +54,39 @@ def test_one_job_has_the_cores_of_all_its_ranks(oscillator, cluster, expected):
     assert expected <= set(options_in(invoke(oscillator, "--dry-run").stdout))
 
 
-def test_the_configuration_of_dask_jobqueue_gives_defaults(oscillator):
-    oscillator.describe('account = "mine"')
-    with dask.config.set({"jobqueue.slurm.queue": "usual", "jobqueue.slurm.account": "shared"}):
-        assert {"usual", "mine"} <= set(options_in(invoke(oscillator, "--dry-run").stdout))
+@pytest.mark.parametrize("cluster", ['kind = "slurm"', 'kind = "slurm"\nnodes = 2', "workers = 1"])
+def test_the_coordinator_has_a_wall_time_of_its_own(oscillator, cluster):
+    oscillator.describe(f'{cluster}\nwalltime = "00:02:00"\ncoordinator_walltime = "2-00:00:00"')
+    script = invoke(oscillator, "--dry-run").stdout
+    own, workers = options_in(script), options_in(script, "#   #SBATCH ")
+    assert {"2-00:00:00", "--signal=B:USR1@300"} <= set(own)
+    assert "00:02:00" not in own
+    assert not workers or ("00:02:00" in workers and "2-00:00:00" not in workers)
+
+
+@pytest.mark.parametrize(
+    ("cluster", "model"), [("nodes_per_worker = 2", ""), ("", 'launcher = ["srun", "-N", "2", "-n", "{ranks}"]')]
+)
+def test_a_worker_on_two_nodes_has_half_of_its_needs_on_each(oscillator, cluster, model):
+    oscillator.describe(f'kind = "slurm"\ncores = 12\nmemory = "8G"\n{cluster}', f"ranks = 6\n{model}")
+    workers = options_in(invoke(oscillator, "--dry-run").stdout, "#   #SBATCH ")
+    assert {"--nodes=2", "--ntasks=6", "--ntasks-per-node=3", "--cpus-per-task=2", "--mem=4096M"} <= set(workers)
+    own = options_in(invoke(oscillator, "--dry-run", "--set=cluster.nodes=6", "--workers=3").stdout)
+    assert {"--nodes=6", "--ntasks-per-node=1", "--cpus-per-task=6", "--mem=4096M"} <= set(own)
+
+
+@pytest.mark.parametrize(
+    ("cluster", "message"),
+    [
+        ({"nodes_per_worker": 5}, "5 nodes are too many for 4 ranks"),
+        ({"nodes_per_worker": 2, "nodes": 5, "workers": 3}, "cluster.nodes: must be at least 6"),
+        ({"nodes_per_worker": 2, "jobqueue": {"processes": 2}}, "processes: must be 1"),
+    ],
+)
+def test_nodes_that_cannot_be_shared_out_are_refused(study_with, cluster, message):
+    with pytest.raises(InputError, match=message):
+        describe(study_with(ranks=4, kind="slurm", **cluster))
+    assert "on this machine" in describe(study_with(ranks=4, **cluster))
 
 
 def test_values_stay_text_in_the_script(oscillator, tmp_path):
@@ -78,6 +106,7 @@ def test_values_stay_text_in_the_script(oscillator, tmp_path):
     [
         ('--set=cluster.queue="a\\nb"', "cluster.queue.*one line"),
         ("--set=cluster.walltime=4h", "cluster.walltime.*not a time"),
+        ("--set=cluster.coordinator_walltime=2d", "cluster.coordinator_walltime.*not a time"),
         ("--set=cluster.memory=16", "cluster.memory.*16GB"),
         ("--set=cluster.partition=long", "cluster.partition.*queue"),
         ("--set=cluster.jobqueue.job_extra_directives=qos=long", "not an option of sbatch"),
@@ -114,7 +143,7 @@ def test_slurms_notations():
     times = ["90", "1:30", "1:01:01", "2-1", "2-1:01", "2-1:01:01"]
     assert [walltime_seconds(time) for time in times] == [5400, 90, 3661, 176400, 176460, 176461]
     assert [megabytes(amount) for amount in ("500MB", "2g", "1.5 GiB")] == [500, 2048, 1536]
-    assert cores_by_node("72(x2),36") == [72, 72, 36]
+    assert counts_by_node("72(x2),36") == [72, 72, 36]
 
 
 @pytest.mark.parametrize(

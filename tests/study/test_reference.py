@@ -40,7 +40,7 @@ RELEASED = {
     "weight tol_synth reconstruction_degree basis degree pole_unit distance backward_points points split "
     "max_samples max_level haar_grid",
     "[cluster]": "kind workers cores speculate dashboard address queue account walltime memory interface prologue "
-    "nodes requeues jobqueue",
+    "nodes requeues jobqueue coordinator_walltime coordinator_interface nodes_per_worker",
     "[cluster.jobqueue]": "job_extra_directives job_directives_skip processes python shebang",
 }
 ELSEWHERE = {"[classic]": "classic.md", "[cluster]": "clusters.md", "[cluster.jobqueue]": "clusters.md"}

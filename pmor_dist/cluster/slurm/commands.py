@@ -5,7 +5,8 @@ import os
 import re
 import shutil
 import subprocess
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from pmor_dist.errors import InputError, PmorError
 
@@ -15,19 +16,33 @@ _STUCK = re.compile(
     r"Partition(?!Down)|Invalid|BadConstraints|NotAllowed|NeverSatisfied|JobHeld|JobHold|held"
     r"|Max\w*Per(Job|Node)|MaxMemPerLimit|QOSMin"
 )
+# What a controller gives that is overloaded, being restarted or handing over to its backup.
+_BUSY = re.compile(
+    "timed out|Unable to contact slurm controller|Zero Bytes were transmitted|Unexpected message received"
+    "|(Message|Communication) \\w+ failure|standby mode|job record, try again|temporarily (unavailable|unable)"
+    "|Connection (refused|reset)|Transport endpoint",
+    re.IGNORECASE,
+)
 # A job inherits its submitter's environment, where these describe the submitter's own allocation.
 _KEPT_VARIABLES = ("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SLURM_MPI_TYPE")
+# They would change what is listed or cancelled, make sbatch wait for the job, multiply it, or split its log.
+_DISTURBING_VARIABLES = re.compile("SQUEUE_.*|SCANCEL_.*|SBATCH_(WAIT|ARRAY_INX|ERROR)")
+
+
+class SlurmBusyError(PmorError):
+    """The controller gave no answer. It may have done what it was asked all the same."""
 
 
 @dataclass(frozen=True)
 class JobRecord:
-    """A line of squeue. `left` is the wall time that remains, in SLURM's notation."""
+    """A line of squeue. `left` is the wall time that remains, in SLURM's notation. `cluster` is empty for ours."""
 
     id: str
     state: str
     left: str = "NOT_SET"
     reason: str = "None"
     name: str = ""
+    cluster: str = ""
 
     @classmethod
     def forgotten(cls, job: str) -> "JobRecord":
@@ -36,6 +51,10 @@ class JobRecord:
     @property
     def ended(self) -> bool:
         return bool(_ENDED.fullmatch(self.state))
+
+    @property
+    def is_over(self) -> bool:
+        return self.ended or self.state == "COMPLETING"
 
     @property
     def is_stuck(self) -> bool:
@@ -58,44 +77,65 @@ def require(program: str) -> None:
         raise InputError(f"SLURM's {program} is not on the PATH: run this on a login node of the cluster")
 
 
-def sbatch(script: str, *options: str) -> str:
-    """Submit a script, and return the job's id. The options override the script's own, and the environment."""
-    return _output("sbatch", "--parsable", *options, stdin=script).split()[-1].partition(";")[0]
+def on_cluster(cluster: str) -> list[str]:
+    """The option that sends a command there. It needs SLURM's database, so it is left out wherever it can be."""
+    return [f"--clusters={cluster}"] if cluster else []
 
 
-def scancel(*jobs: str) -> None:
-    _output("scancel", *jobs)
+def cancel_command(job: str, cluster: str) -> str:
+    """For a user to type."""
+    return " ".join(["scancel", *on_cluster(cluster), job])
 
 
-def squeue(selection: str) -> list[JobRecord]:
-    """The jobs that an option such as `--name=x` selects, with those that ended in the last few minutes."""
-    lines = _output("squeue", "--noheader", "--all", "--states=all", "--format=%i|%T|%L|%r|%j", selection).splitlines()
-    return [JobRecord(*line.strip().split("|", 4)) for line in lines if line.count("|") >= 4]
+def jobs_named(name: str, clusters: Iterable[str]) -> list[JobRecord]:
+    """Our jobs of this name, with those that ended in the last few minutes.
+
+    The controller selects by user or by one id. For any other selection it sends all jobs of the site.
+    """
+    by_name = [f"--name={name}"] if name and "," not in name else []  # squeue would read a list of names
+    records = (record for cluster in sorted(clusters) for record in _squeue(cluster, "--me", *by_name))
+    return [record for record in records if record.name == name]
 
 
-def job_state(job: str) -> JobRecord | None:
+def job_state(job: str, cluster: str = "") -> JobRecord | None:
     """What SLURM says of a job, or None where it cannot be asked. A job that it has forgotten has `ended`."""
     forgotten = JobRecord.forgotten(job)
     try:
-        return next(iter(squeue(f"--jobs={job}")), forgotten)
+        return next(iter(_squeue(cluster, f"--jobs={job}")), forgotten)
     except PmorError as error:
         return forgotten if "Invalid job id" in str(error) else None
 
 
-def _output(*command: str, stdin: str = "") -> str:
-    inside_job = "SLURM_JOB_ID" in os.environ
-    dropped = ("SQUEUE_", "SCANCEL_", "SLURM_", "SRUN_") if inside_job else ("SQUEUE_", "SCANCEL_")
+def _squeue(cluster: str, *selection: str) -> list[JobRecord]:
+    options = [*on_cluster(cluster), "--noheader", "--all", "--states=all", "--format=%i|%T|%L|%r|%j", *selection]
+    rows = (line.strip().split("|", 4) for line in output_of("squeue", *options).splitlines())
+    return [replace(JobRecord(*row), cluster=cluster) for row in rows if len(row) == 5]
+
+
+def output_of(*command: str) -> str:
+    of_our_job = ("SLURM_", "SRUN_") if "SLURM_JOB_ID" in os.environ else ()
     environment = {
         name: value
         for name, value in os.environ.items()
-        if name.startswith(_KEPT_VARIABLES) or not name.startswith(dropped)
+        if name.startswith(_KEPT_VARIABLES)
+        or not (name.startswith(of_our_job) or _DISTURBING_VARIABLES.fullmatch(name))
     }
     try:
         done = subprocess.run(
-            command, input=stdin, env=environment, capture_output=True, text=True, timeout=120, start_new_session=True
+            command,
+            input="",
+            env=environment,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=120,
+            start_new_session=True,
         )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise PmorError(f"{command[0]} did not answer: {error}") from error
+    except subprocess.TimeoutExpired as error:
+        raise SlurmBusyError(f"{command[0]} did not answer in {error.timeout:.0f} s") from None
+    except OSError as error:
+        raise PmorError(f"{command[0]} cannot be run: {error.strerror}") from error
     if done.returncode:
-        raise PmorError(done.stderr.strip() or f"{command[0]} ended with status {done.returncode}")
+        message = done.stderr.strip() or f"{command[0]} ended with status {done.returncode}"
+        raise (SlurmBusyError if _BUSY.search(message) else PmorError)(message)
     return done.stdout

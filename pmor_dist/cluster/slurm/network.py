@@ -1,5 +1,6 @@
 """The address at which compute nodes reach the coordinator."""
 
+import os
 import socket
 from contextlib import suppress
 
@@ -8,7 +9,7 @@ import psutil
 from pmor_dist.errors import InputError
 
 
-def address_for_nodes(interface: str | None) -> str:
+def address_for_nodes(interface: str | None, coordinator_interface: str | None = None) -> str:
     """That of the interface; with none named, that of this machine's name, or else its first beyond loopback."""
     up = [name for name, status in psutil.net_if_stats().items() if status.isup]
     addresses: dict[str, list[str]] = {
@@ -16,10 +17,16 @@ def address_for_nodes(interface: str | None) -> str:
         for name, found in psutil.net_if_addrs().items()
         if name in up
     }
+    # A coordinator in a job is on a compute node, which need not have the login node's interface.
+    as_a_worker = "SLURM_JOB_ID" in os.environ and not addresses.get(coordinator_interface or "")
+    if coordinator_interface and not as_a_worker:
+        key, interface, advice = "coordinator_interface", coordinator_interface, ""
+    else:
+        key, advice = "interface", ". If only the workers' nodes have it, name this one's in coordinator_interface"
     if interface is not None:
         if not addresses.get(interface):
             usable = ", ".join(name for name in addresses if addresses[name])
-            raise InputError(f"cluster.interface: {socket.gethostname()} has no {interface!r}. It has: {usable}")
+            raise InputError(f"cluster.{key}: {socket.gethostname()} has no {interface!r}. It has: {usable}{advice}")
         return addresses[interface][0]
     outward = [address for found in addresses.values() for address in found if not address.startswith("127.")]
     with suppress(OSError):

@@ -40,6 +40,8 @@ def resizing(jobs: Collection[WorkerJobState], wanted: int, limit: int, lead: fl
 
     spare = sorted((job for job in reversed(fresh) if not job.busy), key=lambda job: job.joined)
     surplus = spare[: max(0, len(fresh) - wanted)]
+    # A job that SLURM accepted without telling us may have come on top of all the others.
+    surplus += [job for job in fresh if job not in surplus][limit:]
     working = len(ageing) + sum(job.joined for job in fresh if job not in surplus)
     relieved = []
     for job in sorted(ageing, key=lambda job: (job.busy, job.left)):

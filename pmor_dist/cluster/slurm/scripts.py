@@ -1,5 +1,7 @@
-"""The scripts of the coordinator's job and of worker jobs. dask-jobqueue writes their headers."""
+"""What the coordinator's job and worker jobs ask for, and what they run."""
 
+import hashlib
+import os
 import shlex
 import sys
 from collections.abc import Sequence
@@ -7,9 +9,11 @@ from pathlib import Path
 
 from pmor_dist.cluster.logs import job_log, log_folder
 from pmor_dist.cluster.sizes import DEFAULT_SLURM_WORKERS, Sizes
+from pmor_dist.cluster.slurm.batch_job import BatchJob
 from pmor_dist.cluster.slurm.job_status import NAME_PREFIX
+from pmor_dist.cluster.slurm.site import JobSettings
 from pmor_dist.errors import InputError
-from pmor_dist.study.cluster import ClusterSettings, megabytes, walltime_seconds
+from pmor_dist.study.cluster import megabytes, walltime_seconds
 
 _TRAIN_AND_REQUEUE = """\
 set +e  # whatever the prologue chose: the statuses below are expected
@@ -22,102 +26,84 @@ status=$?
 
 # 138 says that SIGUSR1 stopped it, near the wall time. The next start goes on from the store.
 if [ $status = 138 ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt {requeues} ]; then
-  scontrol requeue "$SLURM_JOB_ID"
+  trap - TERM
+  for _ in $(seq 30); do scontrol requeue "$SLURM_JOB_ID" && break; sleep 5; done  # SLURM may be busy
 fi
 exit $status"""
 
 
-def supervisor_command(settings: ClusterSettings, contact: Path, workers: int) -> list[str]:
-    python = shlex.split(settings.jobqueue.python) if settings.jobqueue.python else [sys.executable]
+def supervisor_arguments(settings: JobSettings, sizes: Sizes, contact: Path, workers: int) -> list[str]:
+    """What follows the workers' interpreter."""
     interface = [f"--interface={settings.interface}"] if settings.interface else []
-    return [*python, "-Pum", "pmor_dist.cluster.supervisor", str(contact), f"--workers={workers}", *interface]
+    return ["-Pum", "pmor_dist.cluster.supervisor", str(contact), *sizes.supervisor_options(workers), *interface]
 
 
-def worker_script(settings: ClusterSettings, sizes: Sizes, run: Path, name: str, contact: Path) -> str:
+def worker_job(settings: JobSettings, sizes: Sizes, run: Path, name: str, contact: Path) -> BatchJob:
     workers = settings.jobqueue.processes
     # A task for each rank, so that srun can launch them as well as mpiexec.
-    options = ["--nodes=1", f"--ntasks={workers * sizes.ranks}", "--no-requeue", _output_option(run, "worker")]
-    return _joined(
-        _header(settings, name, sizes.threads, workers, options),
-        "export " + " ".join(f"{variable}={value}" for variable, value in sizes.thread_limits.items()),
-        "\n".join(settings.prologue),
-        "exec " + shlex.join(supervisor_command(settings, contact, workers)),
+    options = [f"--nodes={sizes.nodes}", f"--ntasks={workers * sizes.ranks}"]
+    if sizes.nodes > 1 and sizes.ranks % sizes.nodes == 0:
+        options.append(f"--ntasks-per-node={sizes.ranks // sizes.nodes}")
+    return BatchJob(
+        settings,
+        name,
+        cores=sizes.threads,
+        memory=_memory(settings, workers, sizes.nodes),
+        options=[*options, "--no-requeue", _output_option(run, "worker")],
+        last_options=[f"--job-name={name}"],  # the name is how we find our jobs again
+        setup="export " + " ".join(f"{variable}={value}" for variable, value in sizes.thread_limits.items()),
+        command=f"exec {settings.python} {shlex.join(supervisor_arguments(settings, sizes, contact, workers))}",
     )
 
 
-def coordinator_script(settings: ClusterSettings, sizes: Sizes, run: Path, arguments: Sequence[str]) -> str:
+def coordinator_job(settings: JobSettings, sizes: Sizes, run: Path, arguments: Sequence[str]) -> BatchJob:
     """A job that runs `pmor-dist train` with these arguments, and asks for the workers' cores if they run in it."""
+    workers, cores, preview = sizes.workers, sizes.cores_a_node, ""
     if settings.kind == "local":
-        cores, workers_a_node = sizes.cores, sizes.workers or DEFAULT_SLURM_WORKERS
-        options = ["--nodes=1", f"--ntasks={workers_a_node}"]
-    elif settings.kind == "slurm" and settings.nodes and sizes.workers:
-        cores, workers_a_node = sizes.cores, -(-sizes.workers // settings.nodes)
+        workers = workers or DEFAULT_SLURM_WORKERS
+        options, memory = ["--nodes=1", f"--ntasks={workers}"], _memory(settings, workers)
+    elif settings.kind == "slurm" and settings.nodes and workers:
+        workers_a_node = -(-workers // settings.nodes)
         options = [f"--nodes={settings.nodes}", f"--ntasks-per-node={workers_a_node}"]
+        memory = _memory(settings, workers_a_node, sizes.nodes)
     elif settings.kind == "slurm" and settings.nodes:
-        cores, workers_a_node = sizes.cores, 0
-        options = [f"--nodes={settings.nodes}", "--exclusive", *(["--mem=0"] if settings.memory else [])]
+        options, memory = [f"--nodes={settings.nodes}", "--exclusive"], "0" if settings.memory else settings.site_memory
     else:
-        cores, workers_a_node = 1, 1
-        options = ["--ntasks=1"]
+        options, memory, cores = ["--ntasks=1"], _memory(settings, 1, sizes.nodes), 1
+        preview = _preview_of_workers(settings, sizes, run) if settings.kind == "slurm" else ""
+    own_time = settings.coordinator_walltime
+    settings = settings.model_copy(update={"walltime": own_time or settings.walltime})
     walltime = walltime_seconds(settings.walltime)
     warning = min(max(60, walltime // 10), 300, walltime // 2)
     options += [f"--signal=B:USR1@{warning}", "--requeue", "--open-mode=append", _output_option(run, "coordinator")]
-    if workers := workers_a_node if settings.kind == "local" else sizes.workers:
-        arguments = [*arguments, f"--workers={workers}"]
+    arguments = [*arguments, *([f"--workers={workers}"] if workers else [])]
     train = shlex.join([sys.executable, "-Pum", "pmor_dist", "train", *arguments])
-    return _joined(
-        _header(settings, NAME_PREFIX + run.stem, cores, workers_a_node, options),
-        "trap 'kill -USR1 $training' USR1",
-        "\n".join(settings.prologue),
-        _TRAIN_AND_REQUEUE.format(train=train, requeues=settings.requeues),
-        _preview_of_workers(settings, sizes, run) if settings.kind == "slurm" and not settings.nodes else "",
-    )
-
-
-def _preview_of_workers(settings: ClusterSettings, sizes: Sizes, run: Path) -> str:
-    """Comments only: sbatch reads no option after a script's first command."""
-    script = worker_script(settings, sizes, run, "pmor-worker-RANDOM", log_folder(run) / ".pmor-dist-RANDOM")
-    lines = ["The training submits its workers as jobs like this one:", *(f"  {line}" for line in script.splitlines())]
-    return "\n".join(f"# {line}".rstrip() for line in lines)
-
-
-def _header(settings: ClusterSettings, name: str, cores: int, workers_a_node: int, options: Sequence[str]) -> str:
-    from dask_jobqueue.slurm import SLURMJob
-
-    passed_on = settings.jobqueue
-    memory = megabytes(settings.memory) * workers_a_node if settings.memory else 0
-    ours = [line for line in map(_quoted, options) if not any(skip in line for skip in passed_on.job_directives_skip)]
-    theirs = [" ".join(map(_quoted, shlex.split(directive))) for directive in passed_on.job_extra_directives]
-    replaced = ["#SBATCH -n ", "#SBATCH -e ", "#SBATCH -o ", *([] if memory else ["#SBATCH --mem="])]
-    job = SLURMJob(
-        job_name=_quoted(name),
-        queue=settings.queue and _quoted(settings.queue),
-        account=settings.account and _quoted(settings.account),
-        walltime=settings.walltime,
+    folder = hashlib.sha256(os.fsencode(run.absolute())).hexdigest()[:6]  # most runs are called study.run
+    return BatchJob(
+        settings,
+        f"{NAME_PREFIX}{run.stem}-{folder}",
         cores=cores,
-        job_cpu=cores,
-        processes=1,
-        memory=f"{memory or 1}MiB",
-        job_mem=f"{memory}M",
-        shebang=passed_on.shebang,
-        job_extra_directives=ours + theirs,
-        job_directives_skip=[*replaced, *passed_on.job_directives_skip],
+        memory=memory,
+        options=options,
+        last_options=[f"--time={own_time}"] if own_time else [],
+        setup="trap 'kill -USR1 $training' USR1",
+        command=_TRAIN_AND_REQUEUE.format(train=train, requeues=settings.requeues) + preview,
     )
-    return f"{job.shebang}\n{job.job_header}"
+
+
+def _memory(settings: JobSettings, workers: int, nodes: int = 1) -> str | None:
+    """For each node, where so many workers share so many nodes."""
+    return f"{-(-megabytes(settings.memory) * workers // nodes)}M" if settings.memory else settings.site_memory
+
+
+def _preview_of_workers(settings: JobSettings, sizes: Sizes, run: Path) -> str:
+    """Comments only: sbatch reads no option after a script's first command."""
+    script = worker_job(settings, sizes, run, "pmor-worker-RANDOM", log_folder(run) / ".pmor-dist-RANDOM").script
+    lines = ["The training submits its workers as jobs like this one:", *(f"  {line}" for line in script.splitlines())]
+    return "\n\n" + "\n".join(f"# {line}".rstrip() for line in lines)
 
 
 def _output_option(run: Path, role: str) -> str:
     if "\\" in str(run.absolute()):  # sbatch drops it, and then fills in no job id
         raise InputError(f"SLURM cannot write logs to a path with a backslash, as in {run}: choose another --run")
     return f"--output={job_log(Path(str(run.absolute()).replace('%', '%%')), role, '%j')}"
-
-
-def _quoted(word: str) -> str:
-    """One word of an #SBATCH line. sbatch reads quotes as a shell does, but a backslash escapes even inside them."""
-    if "\n" in word or "\r" in word:
-        raise InputError(f"a job script cannot hold a line break in one of its options: {word!r}")
-    return shlex.quote(word).replace("\\", "\\\\")
-
-
-def _joined(*paragraphs: str) -> str:
-    return "\n\n".join(filter(None, paragraphs)) + "\n"

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from pmor_dist.models.processes.descendants import watcher_command
+from pmor_dist.models.processes.placement import Placement
 from pmor_dist.models.protocol import SolveError
 
 LAST_LINES = 30
@@ -23,7 +24,7 @@ class ProgramSupervisor:
     """A private temporary folder, and the process (processes/supervisor.py) that runs programs in it and removes it."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
-        self._folder = Path(tempfile.mkdtemp(prefix="pmor-dist-"))
+        self._folder = Path(tempfile.mkdtemp(prefix="pmor-dist-", dir=Placement.of_this_worker().scratch))
         self._log = self._folder / "output.txt"
         # In a session of its own it survives a signal to our whole process group, and can clean up.
         self._process = subprocess.Popen(

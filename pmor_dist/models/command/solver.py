@@ -82,7 +82,7 @@ class CommandSolver:
             self._supervisor = ProgramSupervisor(recipe.launch.environment())
         supervisor, timeout = self._supervisor, recipe.launch.timeout
         with supervisor.scratch() as folder:
-            words = [*recipe.launch.words(), *self._prepare(folder, points, parameters)]
+            words = recipe.launch.around(self._prepare(folder, points, parameters))
             try:
                 if failure := supervisor.run(
                     words, folder, timeout and timeout * (1 if recipe.sweeps else len(points))

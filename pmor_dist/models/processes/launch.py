@@ -4,12 +4,14 @@ import importlib.metadata
 import os
 import shutil
 import sysconfig
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from pmor_dist.errors import InputError
 from pmor_dist.models.processes.descendants import watcher_command
+from pmor_dist.models.processes.placement import Placement
 
 if TYPE_CHECKING:
     from pmor_dist.study import Study
@@ -35,13 +37,9 @@ def launcher_words(launcher: tuple[str, ...] | None, ranks: int, *, system_mpi: 
     The default is the launcher of the `mpich` wheel if that is installed, as mpi4py then uses its library, and else
     `mpiexec`. `system_mpi` passes over the wheel, for a program that was built with the machine's own MPI.
     """
+    placement = Placement.of_this_worker()
     if launcher:
-        program, *words = (word.replace("{ranks}", str(ranks)) for word in launcher)
-        placed = any(word.startswith(("-w", "-N", "--nodelist", "--nodes")) for word in words)
-        if Path(program).name == "srun" and not placed and (node := os.environ.get("SLURMD_NODENAME")):
-            # In an allocation of several nodes, srun would take the ranks away from their worker.
-            words = ["--nodes=1", f"--nodelist={node}", *words]
-        return [program, *words]
+        return placement.applied([word.replace("{ranks}", str(ranks)) for word in launcher])
     scripts, folders = sysconfig.get_path("scripts"), os.get_exec_path()
     if not _has_wheel():
         found = shutil.which("mpiexec", path=os.pathsep.join([scripts, *folders]))
@@ -49,7 +47,8 @@ def launcher_words(launcher: tuple[str, ...] | None, ranks: int, *, system_mpi: 
         others = [folder for folder in folders if Path(folder).resolve() != Path(scripts).resolve()]
         found = shutil.which("mpiexec", path=os.pathsep.join(others))
     else:
-        found = shutil.which("mpiexec.gforker", path=scripts) or shutil.which("mpiexec", path=scripts)
+        forking = shutil.which("mpiexec.gforker", path=scripts) if placement.count == 1 else None
+        found = forking or shutil.which("mpiexec", path=scripts)
     if found is None:
         raise InputError(
             "model.ranks: no mpiexec was found. Load your cluster's MPI, name a `launcher` or, "
@@ -92,6 +91,10 @@ class Launch:
         if shutil.which(words[0]) is None:
             raise InputError(f"model.launcher: there is no program {words[0]} that can be run")
         return words
+
+    def around(self, command: Sequence[str]) -> list[str]:
+        """The whole command line for a user's program, which may begin with an srun of its own."""
+        return [*self.words(), *Placement.of_this_worker().applied(command)]
 
     def command(self, address: str) -> list[str]:
         mode = self.linked or (WORLD if self.ranks > 1 else NO_MPI)

@@ -29,6 +29,8 @@ def first_status(prepared: Prepared, last: Json) -> Json:
     kept = {name: last[name] for name in carried if name in last}
     begun = {"state": "running", "reason": "training", "method": training.method} | training.claim
     job = {"job_id": os.environ["SLURM_JOB_ID"]} if "SLURM_JOB_ID" in os.environ else {}
+    if job and job["job_id"] == last.get("job_id") and "job_cluster" in last:
+        job["job_cluster"] = last["job_cluster"]
     return blank_status() | kept | begun | job
 
 

@@ -14,10 +14,12 @@ FOLDER = Path(__file__).parent
 def solve(s, p, comm=None):
     here = os.environ.get("SLURMD_NODENAME")
     nodes = comm.gather(here) if comm else [here]
+    module = os.environ.get("LOADED_MODULE")
     if nodes:
+        where = {"job": os.environ.get("SLURM_JOB_ID"), "step": os.environ.get("SLURM_STEP_ID"), "nodes": nodes}
         log = FOLDER / "calls.jsonl"
         with log.open("a") as file:
-            file.write(json.dumps({"at": [str(s), p], "job": os.environ.get("SLURM_JOB_ID"), "nodes": nodes}) + "\n")
+            file.write(json.dumps({"at": [str(s), p], "module": module} | where) + "\n")
         while (FOLDER / "hold").exists() and len(log.read_text().splitlines()) >= 10:
             time.sleep(0.1)
     return 1 / (s**2 + 0.3 * s + p["k"])

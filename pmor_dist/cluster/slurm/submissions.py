@@ -1,0 +1,124 @@
+"""Submitting to a controller that may be too busy to answer, and may have taken the job all the same."""
+
+import logging
+import os
+import shlex
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+
+from pmor_dist.cluster.contact import Contact
+from pmor_dist.cluster.slurm.batch_job import BatchJob
+from pmor_dist.cluster.slurm.commands import JobRecord, SlurmBusyError, jobs_named, on_cluster, output_of
+from pmor_dist.errors import PmorError
+from pmor_dist.phrases import duration
+
+_log = logging.getLogger(__name__)
+
+OUTAGE_SECONDS = 12 * 3600.0  # a controller that fails in the evening is mended in the morning
+SHORTEST_PAUSE, LONGEST_PAUSE = 5.0, 60.0
+
+
+def pause_after(quiet: float) -> float:
+    """The seconds between two requests, each of which loads the whole site, when nothing has changed for so long."""
+    return min(SHORTEST_PAUSE + max(quiet, 0) / 2, LONGEST_PAUSE)
+
+
+def submit_once(job: BatchJob) -> JobRecord:
+    """Put exactly one such job in the queue, however often that has to be tried."""
+    start = time.monotonic()
+    earlier: set[tuple[str, str]] | None = None
+    while True:
+        try:
+            listed = {(record.cluster, record.id): record for record in _listed(job, in_doubt=earlier is not None)}
+            earlier = set(listed) if earlier is None else earlier
+            if accepted := listed.keys() - earlier:
+                return listed[min(accepted)]
+            return job.submit()
+        except SlurmBusyError as error:
+            if (waited := time.monotonic() - start) > OUTAGE_SECONDS:
+                raise PmorError(f"SLURM has not answered for {duration(waited)}: {error}") from None
+            _log.warning("SLURM is busy, and is asked again in %s: %s", duration(pause_after(waited)), error)
+            time.sleep(pause_after(waited))
+
+
+def _listed(job: BatchJob, *, in_doubt: bool) -> list[JobRecord]:
+    try:
+        return jobs_named(job.queue_name, job.clusters)
+    except PmorError as error:
+        if in_doubt or isinstance(error, SlurmBusyError):
+            raise
+        return []  # if the fault matters, sbatch says so better
+
+
+class WorkerQueue:
+    """The jobs of one name, on whichever cluster they have gone to. However this process ends, they are cancelled.
+
+    After a submission that got no answer it is `in_doubt`, until a `listing` has shown what became of it.
+    """
+
+    def __init__(self, job: BatchJob, contact: Contact) -> None:
+        self.in_doubt = False
+        self._job, self._contact = job, contact
+        self._clusters: set[str] = set()
+        self._cancelled: set[str] = set()
+        contact.run_at_end(self._cancellations(job.clusters))
+
+    def submit(self) -> JobRecord:
+        self.in_doubt = True
+        try:
+            record = self._job.submit()
+        except SlurmBusyError:
+            self._watch(self._job.clusters)
+            raise
+        except PmorError:
+            self.in_doubt = False
+            raise
+        self._watch({record.cluster})
+        self.in_doubt = False
+        return record
+
+    def listing(self) -> dict[str, JobRecord]:
+        """All but the jobs that we have cancelled. Those are cancelled again, if SLURM did not hear it."""
+        records = jobs_named(self._job.queue_name, self._clusters)
+        self.in_doubt = False
+        self.cancel(record for record in records if record.id in self._cancelled and not record.is_over)
+        return {record.id: record for record in records if record.id not in self._cancelled}
+
+    def cancel(self, jobs: Iterable[JobRecord]) -> None:
+        jobs = list(jobs)
+        self._cancelled |= {job.id for job in jobs}
+        for job in jobs:
+            try:
+                self._job.cancel(job)
+            except SlurmBusyError:
+                return
+            except PmorError:  # it has ended by itself
+                continue
+
+    def clear(self) -> None:
+        """Cancel all, and give them a moment to leave."""
+        commands = self._cancellations(self._clusters)
+        try:
+            for command in commands:
+                output_of(*command)
+        except PmorError as error:
+            advice = "; ".join(map(shlex.join, commands))
+            _log.warning("The worker jobs may still be in the queue: %s\nTo be sure, run: %s", error, advice)
+            return
+        if not self.in_doubt:
+            self._contact.run_at_end([])
+        with suppress(PmorError):
+            for pause in (0.5, 1.5, 3.0) if commands else ():
+                time.sleep(pause)
+                if all(record.ended for record in jobs_named(self._job.queue_name, self._clusters)):
+                    return
+
+    def _watch(self, clusters: set[str]) -> None:
+        if not clusters <= self._clusters:
+            self._clusters = self._clusters | clusters
+            self._contact.run_at_end(self._cancellations(self._clusters))
+
+    def _cancellations(self, clusters: Iterable[str]) -> list[list[str]]:
+        selection = [f"--user={os.getuid()}", f"--name={self._job.queue_name}"]
+        return [["scancel", *on_cluster(cluster), *selection] for cluster in sorted(clusters)]
