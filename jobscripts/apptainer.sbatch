@@ -17,7 +17,10 @@ shift
 apptainer exec --bind "$PWD" "$image" \
   pmor-dist train --set cluster.kind=local --workers "$SLURM_CPUS_PER_TASK" "$@" &
 
+# A busy SLURM may have to be asked more than once.
+requeue() { trap - TERM; for _ in {1..30}; do scontrol requeue "$SLURM_JOB_ID" && break; sleep 5; done; }
+
 # On the warning, let the training save, and come back for more time. On scancel, let it clear up.
-trap 'kill -USR1 $!; wait $!; [ $? = 138 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt 10 ] && scontrol requeue "$SLURM_JOB_ID"' USR1
+trap 'kill -USR1 $!; wait $!; [ $? = 138 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt 10 ] && requeue' USR1
 trap 'wait $!' TERM
 wait $!

@@ -83,12 +83,17 @@ def test_an_outage_without_end_fails_the_training(study_with, tmp_path, site, mo
             wait_until(cluster.check)
 
 
-def test_submit_adopts_the_job_whose_answer_was_lost(oscillator, site):
-    site.wrap("sbatch", f'$real "$@" >/dev/null && {TIMED_OUT}')
+@pytest.mark.parametrize(
+    ("sbatch", "calls"),
+    [(f'$real "$@" >/dev/null && {TIMED_OUT}', 1), (f'[ $n = 1 ] && {TIMED_OUT}; $real "$@" >/dev/null', 2)],
+    ids=["accepted at once", "accepted during the second try"],
+)
+def test_submit_leaves_one_job_when_an_answer_is_lost(oscillator, site, sbatch, calls):
+    site.wrap("sbatch", sbatch)
     oscillator.describe('jobqueue.job_extra_directives = ["--begin=now+1hour"]')
     job = oscillator.ask("submit")["job_id"]
     assert queued_jobs() == [job]
-    assert len(site.calls("sbatch")) == 1
+    assert len(site.calls("sbatch")) == calls
     slurm("scancel", job)
 
 

@@ -122,7 +122,7 @@ class Pool:
 
     def _poll(self) -> None:
         now = self._polled = time.monotonic()
-        if not (self._jobs or self._busy or self._queue.in_doubt):
+        if not (self._jobs or self._busy) and self._queue.is_settled:
             return
         try:
             records = self._queue.listing()

@@ -27,14 +27,17 @@ def pause_after(quiet: float) -> float:
 def submit_once(job: BatchJob) -> JobRecord:
     """Put exactly one such job in the queue, however often that has to be tried."""
     start = time.monotonic()
-    earlier: set[tuple[str, str]] | None = None
+    earlier: set[str] | None = None
     while True:
         try:
-            listed = {(record.cluster, record.id): record for record in _listed(job, in_doubt=earlier is not None)}
-            earlier = set(listed) if earlier is None else earlier
-            if accepted := listed.keys() - earlier:
-                return listed[min(accepted)]
-            return job.submit()
+            if earlier is None:
+                earlier = _ids_before(job)
+                return job.submit()
+            record = next(iter(_new_jobs(job, earlier)), None) or job.submit()
+            with suppress(PmorError):  # an earlier request may have been served only now
+                for twin in _new_jobs(job, earlier | {record.id}):
+                    job.cancel(twin)
+            return record
         except SlurmBusyError as error:
             if (waited := time.monotonic() - start) > OUTAGE_SECONDS:
                 raise PmorError(f"SLURM has not answered for {duration(waited)}: {error}") from None
@@ -42,13 +45,17 @@ def submit_once(job: BatchJob) -> JobRecord:
             time.sleep(pause_after(waited))
 
 
-def _listed(job: BatchJob, *, in_doubt: bool) -> list[JobRecord]:
+def _ids_before(job: BatchJob) -> set[str]:
     try:
-        return jobs_named(job.queue_name, job.clusters)
-    except PmorError as error:
-        if in_doubt or isinstance(error, SlurmBusyError):
-            raise
-        return []  # if the fault matters, sbatch says so better
+        return {record.id for record in _new_jobs(job, set())}
+    except SlurmBusyError:
+        raise
+    except PmorError:
+        return set()  # if the fault matters, sbatch says so better
+
+
+def _new_jobs(job: BatchJob, known: set[str]) -> list[JobRecord]:
+    return [record for record in jobs_named(job.queue_name, job.clusters) if record.id not in known]
 
 
 class WorkerQueue:
@@ -62,7 +69,13 @@ class WorkerQueue:
         self._job, self._contact = job, contact
         self._clusters: set[str] = set()
         self._cancelled: set[str] = set()
+        self._unconfirmed = False
         contact.run_at_end(self._cancellations(job.clusters))
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether SLURM is known to have done all that it was asked."""
+        return not (self.in_doubt or self._unconfirmed)
 
     def submit(self) -> JobRecord:
         self.in_doubt = True
@@ -81,13 +94,14 @@ class WorkerQueue:
     def listing(self) -> dict[str, JobRecord]:
         """All but the jobs that we have cancelled. Those are cancelled again, if SLURM did not hear it."""
         records = jobs_named(self._job.queue_name, self._clusters)
-        self.in_doubt = False
+        self.in_doubt = self._unconfirmed = False
         self.cancel(record for record in records if record.id in self._cancelled and not record.is_over)
         return {record.id: record for record in records if record.id not in self._cancelled}
 
     def cancel(self, jobs: Iterable[JobRecord]) -> None:
         jobs = list(jobs)
         self._cancelled |= {job.id for job in jobs}
+        self._unconfirmed |= bool(jobs)
         for job in jobs:
             try:
                 self._job.cancel(job)
