@@ -84,7 +84,7 @@ def test_a_solve_longer_than_a_job_is_not_repeated_for_ever(study_with, tmp_path
     ("settings", "message"),
     [
         ({"queue": "absent"}, "invalid partition specified: absent"),
-        ({"queue": "short", "walltime": "02:00:00"}, r"PENDING, PartitionTimeLimit.*logs/worker-\d+\.log"),
+        ({"queue": "short", "walltime": "02:00:00"}, r"PENDING, Partition(TimeLimit|Config).*logs/worker-\d+\.log"),
         ({"prologue": "echo no such module; exit 1"}, r"FAILED.*logs/worker-\d+\.log.*no such module"),
     ],
 )

@@ -103,7 +103,7 @@ def test_stopping_train_on_the_login_node_clears_the_queue(oscillator, number):
 def test_train_fails_with_slurms_reason(oscillator):
     oscillator.describe('kind = "slurm"\nqueue = "short"')
     message = oscillator.call("train", status=1)
-    assert "PartitionTimeLimit" in message
+    assert "PartitionTimeLimit" in message or "PartitionConfig" in message  # the second, until it is scheduled
     assert str(oscillator.run / "logs") in message
 
 
