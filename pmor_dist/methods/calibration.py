@@ -14,10 +14,10 @@ from pmor_dist.surrogate.error_bars import Calibration, Trend, blended, bumps, e
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.part import part_at
 
-_COVERED = 0.91
+_COVERED = 0.93
 """Of the held-out errors. A little above the nine in ten that are promised, since they are few."""
 
-_LEAST_COVERED, _MOST_EXCESS = 0.85, 7
+_LEAST_COVERED, _MOST_EXCESS = 0.8, 5
 """Where errors scatter widely, bars cover fewer of them rather than exceed this multiple of the median one."""
 
 _FEWEST_SOLVES, _MOST_SOLVES, MOST_DESIGNS = 6, 640, 80
