@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pmor_dist.methods.check import MARGIN
 from pmor_dist.methods.misfit import bounded, usual_misfit
 from pmor_dist.methods.protocol import Result, Verdict
 from pmor_dist.methods.tracked.bars import with_left_out_bars
+from pmor_dist.methods.tracked.entrywise_fit import fit_entrywise
 from pmor_dist.methods.tracked.held_out import QUANTILE
 from pmor_dist.methods.tracked.learner import Learner
 from pmor_dist.methods.tracked.refinement import Acquisition, error_beyond_the_samples
@@ -51,15 +53,16 @@ def fit_designs(
 
     `converged` needs MARGIN · estimate ≤ tolerance, and 2d + 3 designs that vary every parameter: as many as a
     quadratic without mixed terms needs, with two to spare. The surrogate's misfit to the sweeps is a lower bound.
+    With a `floor`, as in the `Goal`, all errors are entrywise.
     """
     learner, d, n = Learner(band, box, traits, tolerance, floor), box.dimension, len(designs)
-    accuracy = _FIT_SHARE * tolerance * (floor or 1)
+    fit = fit_readings if floor is None else partial(fit_entrywise, floor=floor)
     for point, readings in sorted(designs, key=lambda design: (np.linalg.norm(box.to_cube(design[0])), design[0])):
-        learner.add(point, fit_readings(readings, band, real=traits.real, tolerance=accuracy))
+        learner.add(point, fit(readings, band, real=traits.real, tolerance=_FIT_SHARE * tolerance))
     learner.update()
     fit_error = max(
         float(np.quantile([sample.error for sample in learner.samples], QUANTILE)),
-        *(fit.projection_error for fit in learner.fits),
+        *(region.projection_error for region in learner.fits),
     )
     estimate: float | None = fit_error
     nodes = []

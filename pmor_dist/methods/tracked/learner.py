@@ -14,9 +14,10 @@ from pmor_dist.methods.tracked.region import Region
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
 from pmor_dist.numerics.interpolation.sparse_grid import Node
+from pmor_dist.numerics.measure import claimed_error, levels, resolving_positions
 from pmor_dist.numerics.rational.compression import OutputCompression
 from pmor_dist.numerics.rational.peaks import distance_to_line
-from pmor_dist.numerics.rational.pole_residue import relative_error
+from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.numerics.rational.sample import Sample
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.record import Record, Traits
@@ -51,9 +52,10 @@ class Learner:
         self.regions = [Region(-np.ones(box.dimension), np.ones(box.dimension))]
         self.fits: list[RegionFit] = []
         self._given_band = band
-        self._compression = OutputCompression(_COMPRESSION_SHARE * tolerance, real=traits.real)
+        self._compression = OutputCompression(_COMPRESSION_SHARE * tolerance * (floor or 1), real=traits.real)
         self._modes: list[Modes] = []
         self._norms: list[float] = []
+        self._depths: list[float] = []
 
     def add(self, point: Point, sample: Sample) -> bool:
         """Take a sample. A second one at a point counts only if it corrects the first, and then True is returned."""
@@ -68,14 +70,28 @@ class Learner:
             return False
         index = self.points.index(point)
         earlier = self.samples[index].fit.mapped(self._compression.padded)
-        if relative_error(earlier, sample.fit, self.band) <= _CORRECTION_SHARE * self.attainable_tolerance:
+        change = claimed_error(self._entries(earlier), self._entries(sample.fit), self.band, self._floor)
+        if change <= _CORRECTION_SHARE * self.attainable_tolerance:
             return False
         self.samples[index] = sample
         self._reset_fits()
         return True
 
+    def _entries(self, fit: PoleResidue) -> PoleResidue:
+        """The fit as the error sees it. An entrywise error needs the outputs themselves, not their coordinates."""
+        return fit if self._floor is None else fit.mapped(self._compression.lifted)
+
+    def _depth(self, fit: PoleResidue, norm: float) -> float:
+        """The least level that an error is relative to, over the L2 norm. It is at most 1."""
+        if self._floor is None or norm == 0:
+            return 1.0
+        entries = self._entries(fit)
+        values = entries(self.band.line(resolving_positions(entries, self.band, self._floor)))
+        return min(float(levels(values, self._floor).min()) / norm, 1.0)
+
     def _reset_fits(self) -> None:
-        self.regions, self._modes, self._norms = [Region(region.low, region.high) for region in self.regions], [], []
+        self.regions = [Region(region.low, region.high) for region in self.regions]
+        self._modes, self._norms, self._depths = [], [], []
 
     @property
     def outdated(self) -> bool:
@@ -115,12 +131,13 @@ class Learner:
         tolerance = self.attainable_tolerance
         for sample in self.samples[len(self._modes) :]:
             self._norms.append(sample.fit.norm(self.band))
-            self._modes.append(modes_of(sample, self._norms[-1], self.band, self._traits.real, tolerance))
+            self._depths.append(self._depth(sample.fit, self._norms[-1]))
+            share = self._depths[-1] * tolerance
+            self._modes.append(modes_of(sample, self._norms[-1], self.band, self._traits.real, share))
         norms = np.array(self._norms)
         norms[norms == 0] = norms.max() or 1
-        context = FitContext(
-            self.band, self.cube, norms, tolerance, self._traits.real, self._floor, self._compression.vectors
-        )
+        basis, depth = self._compression.vectors, float(np.median(self._depths))
+        context = FitContext(self.band, self.cube, norms, tolerance, self._traits.real, self._floor, basis, depth)
         origins = np.array([parameter.origin for parameter in self.box.parameters])
         self.regions = [piece for region in self.regions for piece in region.pieces(self.cube)]
         self.fits = [

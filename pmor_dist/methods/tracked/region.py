@@ -106,7 +106,9 @@ class Region:
             return self.fit
         local = replace(context, points=self.to_local(context.points[members]), norms=context.norms[members])
         own_fits, own_modes = [fits[k] for k in members], [modes[k] for k in members]
-        fit: RegionFit = self._track(local, origins, own_fits, own_modes)
+        # Tracking's thresholds are shares of the L2 norm.
+        in_shares = replace(local, tolerance=local.depth * local.tolerance, depth=1.0)
+        fit: RegionFit = self._track(in_shares, origins, own_fits, own_modes)
         if not any(own.has_state for own in own_modes):
             fit = self._quotients.better_than(fit, own_fits, local) or fit
         self.fit = replace(fit, part=replace(fit.part, low=self.low, high=self.high))

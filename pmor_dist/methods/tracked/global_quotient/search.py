@@ -137,7 +137,7 @@ class _Trials:
     ) -> None:
         self._fits, self._context, self._stable = fits, context, stable
         self.sensitivities = np.ones(context.points.shape[1]) if sensitivities is None else sensitivities
-        least = _COUNTED_SHARE * context.tolerance
+        least = _COUNTED_SHARE * context.depth * context.tolerance
         self._poles = [
             fit.poles[fit.contributions(context.band) > least * norm]
             for fit, norm in zip(fits, context.norms, strict=True)

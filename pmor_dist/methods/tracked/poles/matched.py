@@ -14,7 +14,8 @@ from pmor_dist.numerics.band import Band
 class FitContext:
     """What all fits in a region share: the band, the samples' points (n, d) and norms (n,), and the tolerance.
 
-    `floor` is the `Goal`'s. `output_basis` lifts the samples' fits to outputs, if they are compressed.
+    `floor` is the `Goal`'s. `output_basis` lifts the samples' fits to outputs, if they are compressed. With a floor, a
+    term can break the tolerance if its share of the L2 norm exceeds `depth` · tolerance.
     """
 
     band: Band
@@ -24,6 +25,7 @@ class FitContext:
     real: bool
     floor: float | None = None
     output_basis: Array | None = None
+    depth: float = 1.0
 
 
 @dataclass(frozen=True)
