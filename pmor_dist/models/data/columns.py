@@ -25,6 +25,7 @@ from pmor_dist.text.tables import TextTable, is_one_of
 
 ROWS_OF_A_SWEEP = 4
 """The fewest frequencies that can be fitted. A column that keeps its value for so many rows may be a variable."""
+_UNIT_SPELLINGS = {"hertz": "Hz", "rad/sec": "rad/s"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class SweepColumns:
         """The frequencies (rows,) in the band's unit, which is also their own unless they name another."""
         if self.frequency is None:
             raise InputError(f"{table.path}: has no column named frequency. Name it in model.columns")
-        written = self.unit or band.unit
+        written = _UNIT_SPELLINGS.get(self.unit.casefold(), self.unit or band.unit)
         unit = next((unit for unit in UNITS if unit.casefold() == written.casefold() and written != "mHz"), None)
         if unit is None or (unit == "none") != (band.unit == "none"):
             raise InputError(
@@ -121,7 +122,9 @@ def column_at(table: TextTable, column: str | int) -> int:
 
 def _frequency(table: TextTable, free: list[int]) -> int | None:
     found = [index for index in free if is_frequency(table.header[index])]
-    found = [index for index in found if not is_angular(table.header[index])] or found
+    # Beside a frequency in hertz, a force "F [N]" or an "omega [rad/s]" is a further column.
+    units = {index: _unit_in(table.header[index]).casefold() for index in found}
+    found = [n for n in found if re.fullmatch(r".?hz|rad/s|", units[n]) and not is_angular(table.header[n])] or found
     if not all(_repeats(table, index, found[0]) for index in found):
         names = " and ".join(repr(table.header[index]) for index in found)
         raise InputError(f"{table.path}: needs one column named frequency, and has {names}. Drop one, or {STATE_THEM}")

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from pmor_dist.models.data.units import OHM, Unit, unit_of
+from pmor_dist.models.data.units import OHM, Unit, could_be_unit, unit_of
 
 ANGLES = ("degrees", "radians", "phase")
 """The part "phase" is an angle whose unit is not given."""
@@ -41,6 +41,7 @@ _NAMED = re.compile(r"[(\[]([^(),]+),([^(),]+)[)\]]|([^(),]+\(\d+\)),([^(),]+\(\
 _NAME = re.compile(r"\w[\w .,:]*(?:[(\[][^()]*[)\]])?")
 # Of these the sign or the exponent would have to be guessed.
 _DERIVED = re.compile(r"(?i)loss|attenuation|power|squared|(?<![a-z])(?:log|ln|psd|rl|il)(?![a-z])")
+_FACTOR = re.compile(r"[GMkuμnp]|[-x×*/] ?\d.*|(?!1/)\d.+|-\w.*")  # as in [k], [1e-3 V] or [-Ohm]
 _NO_AMPLITUDE = re.compile(r"(?i)np|nepers?|[kmuμ]?w|log.*|[mu]?(?:v|a|g|pa)(?:rms)?\^?2(?:/hz)?")
 
 _FREQUENCY = re.compile(r"(?:frequency|freq\.?|f)(?:[\s_/]*[(\[](.*)[)\]]|(?:\s+in\s+|[\s_/]+)(\S*hz|rad/s))?", re.I)
@@ -104,7 +105,7 @@ def understood(heading: str) -> Heading | None:
         reference = unit_of(level[1])
         if reference.base not in ("V", OHM, "Pa") and reference.text not in ("uA", "μA", "mA"):
             return None
-        parts, unit = parts | {"db"}, reference
+        parts, unit = parts | {"db"}, replace(reference, is_reference=True)
     elif name.casefold() == "gain" and unit.text and not unit.base and not parts:
         parts = {"magnitude"}
     parts -= {"magnitude"} if "db" in parts else {"phase"} if parts & {"degrees", "radians"} else set()
@@ -112,6 +113,8 @@ def understood(heading: str) -> Heading | None:
         return None
     (part,) = parts
     if part in ANGLES and (unit.base or unit.factor != 1):
+        return None
+    if _FACTOR.fullmatch(unit.text) or not could_be_unit(unit.text):
         return None
     if part in ("magnitude", "db") and _NO_AMPLITUDE.fullmatch(unit.text):
         return None

@@ -63,7 +63,7 @@ def _quantities(table: TextTable, free: list[int]) -> dict[str, dict[Ports, Part
             continue
         key = next((known for known in quantities if known.casefold() == heading.quantity.casefold()), heading.quantity)
         parts = quantities.setdefault(key, {}).setdefault(heading.ports, {})
-        if heading.part in parts and (heading.is_symbol or _form(parts)):
+        if heading.part in parts:
             first = table.header[parts[heading.part][0]]
             if _VAGUE.match(name) and not _VAGUE.match(first):
                 continue
@@ -145,9 +145,15 @@ def _ports(table: TextTable, entries: dict[Ports, Parts]) -> tuple[list[str], li
             outputs, inputs = (min(max(map(int, side)), len(entries) + 1) for side in zip(*entries, strict=True))
             return [str(n + 1) for n in range(outputs)], [str(n + 1) for n in range(inputs)], entries
     elif all(re.search(r"\d", name) for name in names):
-        names.sort(key=lambda name: [int(number) for number in re.findall(r"\d+", name)])
+        names.sort(key=_natural)
     used_outputs, used_inputs = (set(side) for side in zip(*entries, strict=True))
     return [name for name in names if name in used_outputs], [name for name in names if name in used_inputs], entries
+
+
+def _natural(name: str) -> tuple[list[int], int, str]:
+    """A key that puts P2 before P10, and the direction Z before the rotation RX."""
+    letters = re.sub(r"[\W\d]", "", name)
+    return [int(number) for number in re.findall(r"\d+", name)], len(letters), letters
 
 
 def _whole(table: TextTable, free: list[int], entries: dict[Ports, Parts], ports: Ports) -> Parts:
@@ -183,14 +189,29 @@ def _incomplete(table: TextTable, free: list[int], halves: list[Parts], which: s
 def _check_network(table: TextTable, entries: list[Parts], network: str | None) -> None:
     for parts in entries if network else ():
         for index, heading in (parts[part] for part in _form(parts) or ()):
-            letter = heading.quantity[:1] if heading.is_symbol else ""
+            letter = heading.quantity[:1] if heading.is_symbol else _kind_by_name(heading.quantity)
             kinds = {_KINDS_OF_UNITS.get(heading.unit.base), letter if letter in ("S", "Y", "Z") else None}
+            unit = heading.unit
+            if not unit.is_converted and (
+                unit.factor != 1 or "\ufffd" in unit.text or (letter, unit.text) == ("S", "m")
+            ):
+                raise InputError(
+                    f"{table.path}: the unit of the column {table.header[index]!r} is not that of {network} "
+                    f"parameters. Mend it, or {STATE_THEM}"
+                )
             if other := kinds - {None, network}:
                 raise InputError(
                     f"{table.path}: the column {table.header[index]!r} holds {other.pop()} parameters, but "
                     f'model.network is "{network}". A table is not converted: export {network}, change model.network, '
                     f"or {STATE_THEM}"
                 )
+
+
+def _kind_by_name(name: str) -> str:
+    """Of a quantity such as Zin, emw.Zport_1 or "Input admittance"."""
+    name = re.sub(r"(?i).*admittance.*", "Y", re.sub(r"(?i).*impedance.*", "Z", name))
+    match = re.fullmatch(r"(?:\w+\.)*([YZ])(?:_?(?:in|out|port|o|0)?_?\d*(?:\(.*\))?)", name)
+    return match[1] if match else ""
 
 
 def _entry(table: TextTable, parts: Parts) -> EntryColumns:
@@ -208,8 +229,6 @@ def _entry(table: TextTable, parts: Parts) -> EntryColumns:
     columns = {
         part: PartColumn(index, heading.sign * factors.get(part, 1.0)) for part, (index, heading) in used.items()
     }
-    if "db" in used and not is_converted:  # dBµV gives volts, as dBV does.
-        return EntryColumns(columns, first.factor, unit=first.base)
     return EntryColumns(columns, scale, unit=first.base if is_converted or first.factor == 1 else first.text)
 
 

@@ -116,19 +116,22 @@ class _Lines:
     @classmethod
     def of(cls, path: Path, text: str) -> "_Lines":
         lines, has_options, keyword = cls(), False, ""
+        has_end_of_information = re.search(r"^\s*\[\s*end[\s_]+information", text, re.I | re.M)
         has_start = re.search(r"^\s*\[\s*network[\s_]+data\s*\]", text, re.I | re.M)
         for number, line in enumerate(text.lower().replace("−", "-").split("\n"), start=1):
             code, mark, comment = line.partition("!")
             code = " ".join(code.split())
             match = re.match(r"\[ ?([^\]]*?) ?\] ?(.*)", code)
             name = re.sub(r"(two|mixed) ", r"\1-", match[1].replace("_", " ")) if match else ""
-            if keyword == "begin information" and name not in ("end information", "network data"):
+            if keyword == "begin information" and has_end_of_information and name != "end information":
                 continue
             if name in ("noise data", "end"):
                 break
             if match:
                 keyword = name
                 lines.keywords[keyword] = match[2]
+                if keyword == "network data" and match[2]:
+                    lines.data[number] = match[2]
                 if keyword == "binary" or "sparse" in keyword:
                     raise InputError(
                         f"{path}, line {number}: data under [{keyword}] are not read. Export a full matrix as text"
@@ -136,7 +139,8 @@ class _Lines:
             elif not code:
                 lines.comments |= {number: comment} if mark else {}
             elif code.startswith("#"):
-                if not has_options:
+                # Some programs put remarks behind a # too.
+                if not has_options and re.match(rf"# ?(?:$|{_OPTION_WORD}\b)", code):
                     lines.options, has_options = OptionLine.of(f"{path}, line {number}", code), True
             elif "network data" in lines.keywords or (has_options and not has_start and not lines.lacks(keyword)):
                 lines.data[number] = code

@@ -21,22 +21,36 @@ _BASES = {
 _PREFIXED = re.compile(
     r"((?i:mega?|kilo|milli)|[TGMkKcmuμnpf])??\s?((?i:ohms?|siemens|sie|mho|meter|hz)|Pa|[ΩSVAUHFNmgs])((?:\s*[/*·].+)?)"
 )
+_UNIT_WORDS = re.compile(
+    r"(?i)(?:micro|milli|kilo)?(?:volt|amp|ampere|ohm|met(?:er|re)|micron|inch(?:es)?|mil|newton|pascal|bar|watt|strain|"
+    r"rayl|tesla|sec(?:ond)?|count|unit|[vag]rms|peak|arbitrary|dimensionless|unitless|none|ratio|linear|abs(?:olute)?)s?"
+)
 _PLAIN_NUMBER = ("", "1", "-", "lin", "linear", "mag", "v/v")
 
 
 @dataclass(frozen=True)
 class Unit:
-    """`factor` times the unit `base`, which is empty for a pure number. A unit that is not known is its own base."""
+    """`factor` times the unit `base`, which is empty for a pure number. A unit that is not known is its own base.
+
+    `is_reference`: it is the level of 0 dB, as µV is in dBµV.
+    """
 
     text: str = ""
     factor: float = 1.0
     base: str = ""
     known: bool = True
+    is_reference: bool = False
 
     @property
     def is_converted(self) -> bool:
         """Whether values are always brought to the base, as a network's parameters must be. Others stay as written."""
-        return self.base in ("", OHM, SIEMENS)
+        return self.is_reference or self.base in ("", OHM, SIEMENS)
+
+
+def could_be_unit(text: str) -> bool:
+    """Whether it is made of symbols and the names of units. Any other word, such as "negated", says something else."""
+    words = re.findall(r"(?i)[^\W\d_]{4,}|\b(?:neg|inv|sq)\b", text)
+    return unit_of(text).known or all(map(_UNIT_WORDS.fullmatch, words))
 
 
 def unit_of(written: str) -> Unit:

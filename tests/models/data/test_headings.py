@@ -20,6 +20,7 @@ UNDERSTOOD = {
     "re(Y(1,1)) [mSie];im(Y(1,1)) [mS]": (RE * 1e3, IM * 1e3),
     "re [mV];im [V]": (RE * 1e3, IM),
     "re [mm/N];im [mm/N]": (RE, IM),
+    "dB(H) [mm/N];deg(H);F [N]": (DB, DEG, 2),
     "Magnitude [dBµV];Phase [rad]": (DB + 120, RAD),
     "Magnitude (dBmV);Phase (deg)": (DB + 60, DEG),
     "mag_dBV;phase_deg": (DB, DEG),
@@ -71,6 +72,10 @@ def test_a_heading_is_understood_with_its_sign_and_unit(header, read):
         "Gain;Phase (deg)",
         "re [V];im [A]",
         "re [kOhm];im",
+        "re [k];im [k]",
+        "im (negated);re",
+        "mag (squared);deg",
+        "re [1e-3 V];im [1e-3 V]",
         "ang_deg(S21) [rad];mag(S21)",
         "ang_deg(S21) [mdeg];mag(S21)",
         "phase;mag",
@@ -91,6 +96,8 @@ def test_the_network_chooses_among_quantities(read):
         read(table)
     with pytest.raises(InputError, match=r"'re \[ohm\]' holds Z parameters"):
         read(f"f,re [ohm],im [ohm]\n{lines(F, RE, IM)}", network="S")
+    with pytest.raises(InputError, match=r"'re\(Zin\)' holds Z parameters"):
+        read(f"f,re(Zin),im(Zin)\n{lines(F, RE, IM)}", network="S")
 
 
 @pytest.mark.parametrize(("first", "second"), [("Source", "Load"), ("P2", "P10"), ("1:1", "1:2")])

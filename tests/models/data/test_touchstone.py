@@ -43,6 +43,7 @@ FORMS = {
         "[Number of Noise Frequencies] 1\n[Interconnect Port Groups] 1,2\n[Mixed-Mode Order] S1 S2",
         rows=f"1.5 {ROW}\n2 {ROW}\n[Noise Data]\n1.5 0.7 0.6 69 0.38",
     ),
+    "a remark behind a #": f"# Created on 3 May\n{CLEAN}",
     "keywords without a version": CLEAN.replace("\n1.5", "\n[Number of Ports] 2\n[Reference] 50\n50\n1.5"),
     "version 2": VERSION_2.format(
         kind="S",

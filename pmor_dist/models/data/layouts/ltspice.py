@@ -24,7 +24,7 @@ _EXPONENTS = {"t": 12, "g": 9, "meg": 6, "k": 3, "": 0, "m": -3, "u": -6, "µ": 
 
 
 def matches(head: str) -> bool:
-    return bool(re.search(r"^Freq\.\t.*\n\s*(?:Step Information:|\S+\t\(?-?\d\.\d+e[-+]\d+(?:dB)?,)", head, re.M))
+    return bool(re.search(r"^Freq\.\t.*\n\s*(?:Step Information:|\S+\t(?:\(\S+dB|-?\d+\.[-+\de]+),)", head, re.M))
 
 
 def read(path: Path, expected: Expected) -> TextTable:

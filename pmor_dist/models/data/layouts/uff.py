@@ -78,7 +78,9 @@ def _responses(path: Path, functions: list[dict[str, Any]]) -> list[dict[str, An
 def _freedom(function: dict[str, Any], side: str) -> str:
     direction = function.get(f"{side}_dir") or 0
     axis = _DIRECTIONS[abs(direction)] if abs(direction) < len(_DIRECTIONS) else str(abs(direction))
-    return f"{function.get(f'{side}_node') or 0}{'-' if direction < 0 else '+'}{axis or 'scalar'}"
+    part = re.sub(r"\W", "", str(function.get(f"{side}_ent_name") or ""))
+    prefix = "" if part.upper() in ("", "NONE") else f"{part}:"
+    return f"{prefix}{function.get(f'{side}_node') or 0}{'-' if direction < 0 else '+'}{axis or 'scalar'}"
 
 
 def _label(function: dict[str, Any], axis: str) -> str:
