@@ -4,13 +4,13 @@ One solve a point gives a noisier error there, which widens the spread of the er
 percentile. It can also miss a peak, so an early pass needs a wider margin, and fewer points beyond the tolerance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pmor_dist.arrays import Array
-from pmor_dist.methods.check import MARGIN, Check, Finding
+from pmor_dist.arrays import Array, Point
+from pmor_dist.methods.check import MARGIN, UNCLAIMED, Check, Finding
 from pmor_dist.methods.jobs import Failure, Outcome, StateProbe
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.model import Surrogate
@@ -24,14 +24,24 @@ class StagedCheck:
 
     `at_once` stages are ordered together. While the surrogate `can_improve`, training on the check's solves is the
     cheaper way to a pass, so it goes on only if the next stage needs no more than to find the same again.
+
+    An `indicator` is proportional to the error at a solve's design, and sees more than the one output does. Scaled to
+    the median error, it too counts a point as beyond the tolerance, unless the check runs to its end.
     """
 
     finding: Finding
 
     def __init__(
-        self, check: Check, surrogate: Surrogate, tolerance: float, *, at_once: int = 1, can_improve: bool = True
+        self,
+        check: Check,
+        surrogate: Surrogate,
+        tolerance: float,
+        at_once: int = 1,
+        can_improve: bool = True,
+        indicator: Callable[[Point, Readings], float] | None = None,
     ) -> None:
         self._surrogate, self._tolerance, self._at_once, self._can_improve = surrogate, tolerance, at_once, can_improve
+        self._indicator, self._indicated = indicator, list[float]()
         # Each point's draws are rotated by its number, so that every stage covers all of the band.
         jobs = tuple(replace(job, s=tuple(np.roll(job.s, k).tolist())) for k, job in enumerate(check.jobs))
         self._whole = replace(check, jobs=jobs, weights=np.array([np.roll(x, k) for k, x in enumerate(check.weights)]))
@@ -48,6 +58,9 @@ class StagedCheck:
 
     def take(self, outcomes: Sequence[Outcome]) -> None:
         count = len(self._whole.jobs)
+        if indicator := self._indicator:
+            pairs = zip(self.jobs, outcomes, strict=True)
+            self._indicated += [indicator(job.point, x) if isinstance(x, Readings) else np.nan for job, x in pairs]
         self._outcomes += outcomes
         self._done = len(self._outcomes) // count
         self.check = replace(self._whole, weights=self._whole.weights[:, : self._done] * self._stages / self._done)
@@ -73,6 +86,8 @@ class StagedCheck:
     @property
     def _is_worth_more(self) -> bool:
         if self._can_improve:
+            if np.mean(self._suspected > self._tolerance) > UNCLAIMED:
+                return False
             return self._would_pass(min(self._done + self._at_once, self._stages))
         return self.finding.supports(MARGIN * self._tolerance)
 
@@ -81,7 +96,16 @@ class StagedCheck:
         if not finding.supports(tolerance) or stage >= min(self._stages, len(_EARLY_RULES) + 1):
             return finding.supports(tolerance)
         margin, beyond = _EARLY_RULES[stage - 1]
-        return margin * (finding.estimate or 0) <= tolerance and int(np.sum(finding.errors > tolerance)) <= beyond
+        return margin * (finding.estimate or 0) <= tolerance and int(np.sum(self._suspected > tolerance)) <= beyond
+
+    @property
+    def _suspected(self) -> Array:
+        """At each point, the larger of the measured and the indicated error."""
+        errors, known = self.finding.errors, np.isfinite(self._indicated)
+        if not known.any():
+            return errors
+        scale = np.nanmedian(errors) / (np.median(np.array(self._indicated)[known]) or np.inf)
+        return np.asarray(np.maximum(errors, scale * np.reshape(self._indicated, (self._done, -1)).mean(axis=0)))
 
 
 def _joined(outcomes: Sequence[Outcome]) -> Outcome:

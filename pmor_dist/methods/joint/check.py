@@ -11,7 +11,7 @@ from pmor_dist.numerics.rational.pole_residue import sizes
 from pmor_dist.surrogate.equation.part import EquationPart
 from pmor_dist.surrogate.model import Surrogate
 
-_SHARES = (0.6, 0.2, 0.2)
+_SHARES = (0.5, 0.3, 0.2)
 """Of the posterior variance, the response's energy and the uniform density. The last two catch what the first misses.
 """
 

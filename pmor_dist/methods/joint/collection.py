@@ -1,6 +1,7 @@
 """All solves that the method knows of, and their compression to a few rows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from pmor_dist.surrogate.equation.solves import ReducedSolves
 
 MOST_RANK = 150
 """A prediction costs the cube of the rank, and a design's equation its square times that of the solves."""
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The `matrix` from [I; Y; X] to its coordinates, and the relative singular values of all directions."""
+
+    matrix: Array
+    singular_values: Array
 
 
 class SolveCollection:
@@ -73,25 +82,22 @@ class SolveCollection:
     def states(self, chosen: Sequence[int] | Array) -> Array:
         return np.array([self._states[k] for k in chosen])
 
-    def reduced(self, chosen: Array, band: Band, cut: float) -> tuple[ReducedSolves, Array]:
-        """The chosen solves in the directions whose relative singular values exceed `cut`, and all those values.
+    def reduced(self, chosen: Array, band: Band, cut: float) -> tuple[ReducedSolves, Projection]:
+        """The chosen solves in the directions whose relative singular values exceed `cut`, and the map to those.
 
         Input, output and state are scaled to the same median size, and each solve's columns made orthonormal.
         """
         outputs = self.outputs(chosen)
         n, rows, inputs = outputs.shape
         blocks = [np.tile(np.eye(inputs), (n, 1, 1)), outputs, *([self.states(chosen)] if self.uses_state else [])]
-        scales = [(np.median(sizes(block)) or sizes(block).max() or 1) / inputs**0.5 for block in blocks]
-        stacked = np.concatenate([block / scale for block, scale in zip(blocks, scales, strict=True)], axis=1)
-        columns = np.linalg.qr(stacked)[0]
+        scales = [np.full(x.shape[1], (np.median(sizes(x)) or sizes(x).max() or 1) / inputs**0.5) for x in blocks]
+        columns = np.linalg.qr(np.concatenate(blocks, axis=1) / np.concatenate(scales)[:, None])[0]
         basis, singular = principal_directions(columns, real=self.real)
         basis = basis[:, : min(max(np.count_nonzero(singular > cut), inputs + 1), MOST_RANK)]
-        to_input, to_output = basis[:inputs], basis[inputs : inputs + rows] * scales[1]
-        designs = self.cube[self.owners[chosen]]
-        coordinates = basis.conj().T @ columns
-        return ReducedSolves(
-            band, self.box, self.real, self.s[chosen], designs, coordinates, to_input, to_output
-        ), singular
+        maps = basis[:inputs], basis[inputs : inputs + rows] * scales[1][0]
+        designs, coordinates = self.cube[self.owners[chosen]], basis.conj().T @ columns
+        solves = ReducedSolves(band, self.box, self.real, self.s[chosen], designs, coordinates, *maps)
+        return solves, Projection(basis.conj().T / np.concatenate(scales), singular)
 
 
 def principal_directions(columns: Array, *, real: bool) -> tuple[Array, Array]:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmor_dist.arrays import Array
-from pmor_dist.methods.joint.collection import SolveCollection
+from pmor_dist.arrays import Array, Point
+from pmor_dist.methods.joint.collection import Projection, SolveCollection
 from pmor_dist.methods.joint.prospects import MANY_OUTPUTS, MOST_EQUATIONS, Progress, unusable_state
 from pmor_dist.methods.joint.tuning import TriedPrior, simplified, tuned
 from pmor_dist.methods.misfit import usual_misfit
@@ -58,13 +58,13 @@ class EquationLearner:
     """Add to the `collection`, then `update`. `taken` numbers the solves in the fit, whose cost is cubic in them."""
 
     trial: TriedPrior
+    _projection: Projection
 
     def __init__(self, goal: Goal) -> None:
         self.band, self._goal = goal.band, goal
         self._cut = max(_CUT * goal.tolerance * (goal.floor or 1), _LEAST_CUT)
         self.collection = SolveCollection(goal.box, self._cut, real=goal.traits.real)
         self.taken = np.zeros(0, int)
-        self.singular_values = np.zeros(0)
         self.error_per_spread = 1.0
         self.lacks_state: str | None = None
         self.has_stalled = False
@@ -138,7 +138,7 @@ class EquationLearner:
 
     def refit(self) -> None:
         """Fit the solves that are taken, and calibrate the spread by those that cross-validation holds out."""
-        solves, self.singular_values = self.collection.reduced(self.taken, self.band, self._cut)
+        solves, self._projection = self.collection.reduced(self.taken, self.band, self._cut)
         n = len(self.taken)
         held = np.arange(n)[-max(_HELD // len(solves.to_input), _FEWEST_HELD) :]
         if n >= _TUNING_GROWTH * self._tuned_at:
@@ -163,7 +163,7 @@ class EquationLearner:
 
         The rank counts the directions above 0.3 % of the largest, which decide whether anything is predicted at all.
         """
-        return int(np.count_nonzero(self.singular_values > 3e-3)) * 3 * (self._goal.box.dimension + 1)
+        return int(np.count_nonzero(self._projection.singular_values > 3e-3)) * 3 * (self._goal.box.dimension + 1)
 
     def _errors_at_some(self, waiting: Array, designs: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The waiting solves at so many random designs, and the relative error of the fit at each."""
@@ -215,6 +215,22 @@ class EquationLearner:
         points, none = np.reshape(collection.points, (designs, collection.box.dimension)), np.zeros((designs, 0))
         record = Record(points, np.array(self._rounds), errors, none + 0j, none > 0, np.array(self._history))
         return Surrogate(self.band, collection.box, (part,), self._goal.traits, record)
+
+    def standardised_error(self, point: Point, readings: Readings) -> float:
+        """The error of the predicted input, output and state at a new solve, in multiples of their spread.
+
+        All rows count. So it shows an equation that is wrong at this design even where the output happens to be right.
+        """
+        solves, collection = self.posterior.solves, self.collection
+        output = collection.compression.compressed(readings.outputs[0])[: len(solves.to_output)]
+        state = [] if readings.sketches is None or not collection.uses_state else [readings.sketches[0]]
+        stacked = np.vstack([np.eye(output.shape[1]), output, *state])
+        if len(stacked) != self._projection.matrix.shape[1]:
+            return np.inf
+        equation = self.posterior.at(collection.box.to_cube(point))
+        predicted, spread = equation.outputs_and_spread(readings.s[:1], np.eye(solves.rank))
+        miss = self._projection.matrix[: solves.rank] @ stacked - predicted[0]
+        return float(np.linalg.norm(miss) / (np.linalg.norm(spread) + 1e-300))
 
     def own_misfit(self, surrogate: Surrogate) -> float:
         """Its misfit to the solves that it was made from, at some of their designs."""

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pmor_dist.arrays import Point
 from pmor_dist.methods.check import check_size
 from pmor_dist.methods.jobs import Job, StateProbe
 from pmor_dist.methods.joint.check import plan_equation_check
 from pmor_dist.methods.joint.learner import EquationLearner
-from pmor_dist.methods.joint.sampling import Offer, apart, blind_offers, look_ahead_error
+from pmor_dist.methods.joint.sampling import Offer, apart, blind_offers, look_ahead_error, scanned_offer
 from pmor_dist.methods.protocol import Goal
 from pmor_dist.methods.staged_check import StagedCheck
 from pmor_dist.methods.sweeps import SweepCheck, sweep_error, whole_sweep
@@ -82,7 +83,13 @@ class SolveRounds:
         count = check_size(goal.box.dimension or 2, max(self.work, 30 * goal.parallel))
         check = plan_equation_check(surrogate, count, seed, goal)
         at_once = max(goal.parallel // count, 1)
-        return StagedCheck(check, surrogate, goal.tolerance, at_once=at_once, can_improve=can_improve)
+        return StagedCheck(check, surrogate, goal.tolerance, at_once, can_improve, self._indicator)
+
+    def _indicator(self, point: Point, readings: Readings) -> float:
+        """The expected error at a design, scaled by how far the whole state at one solve is from its prediction."""
+        u = self._goal.box.to_cube(point)
+        offer = scanned_offer(self._learner, u, self._goal.floor, np.random.default_rng(0))
+        return offer.error * self._learner.standardised_error(point, readings)
 
 
 class SweepRounds(SolveRounds):

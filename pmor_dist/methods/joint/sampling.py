@@ -50,19 +50,19 @@ def scanned_offers(learner: EquationLearner, count: int, seed: int, floor: float
     designs = np.array([offer.u for offer in blind_offers(count, learner.collection.box.dimension, seed)])
     if (promising := _promising(designs, learner.collection.cube, failed)).any():
         designs = designs[promising]
-    offers = []
-    for u in designs:
-        positions = (np.arange(_FREQUENCIES) + rng.random()) / _FREQUENCIES
-        outputs, spread = learner.posterior.at(u).outputs_and_spread(learner.band.line(positions))
-        scales = error_scales(outputs, floor)
-        errors = np.clip(
-            np.nan_to_num(learner.error_per_spread * _pointwise(spread / scales, floor), nan=1), 1e-15, 1e3
-        )
-        chances = errors**2 / np.sum(errors**2)
-        k = min(int(np.searchsorted(np.cumsum(chances), rng.random())), _FREQUENCIES - 1)
-        error, weight = np.sqrt(np.mean(errors**2)) if floor is None else errors.max(), 1 / (_FREQUENCIES * chances[k])
-        offers.append(Offer(u, float(error), float(positions[k]), float(weight), outputs[k], scales[k]))
-    return sorted(offers, key=lambda offer: -offer.error)
+    return sorted((scanned_offer(learner, u, floor, rng) for u in designs), key=lambda offer: -offer.error)
+
+
+def scanned_offer(learner: EquationLearner, u: Array, floor: float | None, rng: np.random.Generator) -> Offer:
+    """The calibrated spread over the band at one design, and a position drawn by its square."""
+    positions = (np.arange(_FREQUENCIES) + rng.random()) / _FREQUENCIES
+    outputs, spread = learner.posterior.at(u).outputs_and_spread(learner.band.line(positions))
+    scales = error_scales(outputs, floor)
+    errors = np.clip(np.nan_to_num(learner.error_per_spread * _pointwise(spread / scales, floor), nan=1), 1e-15, 1e3)
+    chances = errors**2 / np.sum(errors**2)
+    k = min(int(np.searchsorted(np.cumsum(chances), rng.random())), _FREQUENCIES - 1)
+    error, weight = np.sqrt(np.mean(errors**2)) if floor is None else errors.max(), 1 / (_FREQUENCIES * chances[k])
+    return Offer(u, float(error), float(positions[k]), float(weight), outputs[k], scales[k])
 
 
 def error_scales(outputs: Array, floor: float | None) -> Array:
