@@ -87,4 +87,4 @@ def _labelled(result: Result, name: str, reason: str) -> Result:
     return replace(result, details=result.details | {"method_used": name, "notes": notes})
 
 
-ENTRY = MethodEntry(start=Auto, fit_designs=fit_designs)
+ENTRY = MethodEntry(start=Auto, fit_designs=fit_designs, follows_round_off=True)

@@ -90,10 +90,14 @@ class Method(Protocol):
 
 @dataclass(frozen=True)
 class MethodEntry:
-    """How to `start` a method on a solver and, if it can do without one, how to fit sweeps that exist already."""
+    """How to `start` a method on a solver and, if it can do without one, how to fit sweeps that exist already.
+
+    One that `follows_round_off` may choose other jobs on another processor, and takes all stored solves as data.
+    """
 
     start: Callable[[Goal], Method]
     fit_designs: Callable[[Goal, Sweeps], tuple[Result, Verdict]] | None = None
+    follows_round_off: bool = False
 
 
 def offset_notes(given: Band, used: Band) -> list[str]:

@@ -7,7 +7,7 @@ import hashlib
 import json
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 
 from pmor_dist.arrays import Point
@@ -44,17 +44,27 @@ def training_name(settings: Json) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def warm_start_for(ledger: Ledger, settings: Json) -> WarmStart:
-    """The warm start of the training with these settings; if it is new, all that the run holds now."""
-    folder = ledger.home / TRAININGS / training_name(settings)
+def warm_start_for(ledger: Ledger, settings: Json, arithmetic: str | None = None) -> WarmStart:
+    """The warm start of the training with these settings; if it is new, all that the run holds now.
+
+    A method whose choices follow the round-off names its `arithmetic`. Each change of that begins a new training.
+    """
+
+    def folder_of(changes: int) -> Path:
+        return ledger.home / TRAININGS / training_name(settings | ({"changes": changes} if changes else {}))
+
+    latest = next(changes for changes in count() if not read_attributes(folder_of(changes + 1)))
+    folder = folder_of(latest)
     attributes = read_attributes(folder)
+    if attributes and attributes.get("arithmetic") != arithmetic:
+        folder, attributes = folder_of(latest + 1), {}
     if not attributes:
         entries = sorted(ledger.entries.items(), key=lambda item: item[1].started)
         jobs = [
             {"key": key, "point": entry.point, "solves": entry.solves, "sampled": entry.is_sampled}
             for key, entry in entries
         ]
-        attributes = {"settings": settings, "jobs": jobs}
+        attributes = {"settings": settings, "jobs": jobs} | ({"arithmetic": arithmetic} if arithmetic else {})
         write_node(folder, group(attributes), sync=True)
     at_point = defaultdict(list)
     for job in attributes["jobs"]:
@@ -69,7 +79,7 @@ def stored_solves(home: Path, warm_start: WarmStart, box: Box, band: Band) -> li
     found = []
     for point in sorted(filter(box.holds, warm_start.jobs)):
         snapshots = (
-            shot for key, count in warm_start.jobs[point] for shot in islice(Journal(home, key).snapshots(), count)
+            shot for key, solves in warm_start.jobs[point] for shot in islice(Journal(home, key).snapshots(), solves)
         )
         near = {(x.s.imag, x.s.real): x for x in snapshots if band.clearance(x.s) <= FARTHEST_INHERITED}
         if len({shot.output.shape for shot in near.values()}) == 1:

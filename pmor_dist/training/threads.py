@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 # The limit is the whole process's, and someone else's workers may run several tasks at once.
@@ -20,6 +21,14 @@ def _controller() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  SciPy brings its own BLAS, which must be loaded to be found
 
     return ThreadpoolController().select(user_api="blas")
+
+
+def arithmetic() -> str:
+    """What decides the round-off of a fit: NumPy's version, and each BLAS with its kernels for this processor."""
+    libraries = (
+        f"{x.internal_api} {x.version} {getattr(x, 'architecture', '')}" for x in _controller().lib_controllers
+    )
+    return ", ".join([f"numpy {np.__version__}", *sorted(set(libraries))])
 
 
 def _count(step: int) -> None:

@@ -6,4 +6,4 @@ from pmor_dist.methods.protocol import MethodEntry
 
 __all__ = ["ENTRY", "Joint"]
 
-ENTRY = MethodEntry(start=Joint, fit_designs=fit_designs)
+ENTRY = MethodEntry(start=Joint, fit_designs=fit_designs, follows_round_off=True)

@@ -25,6 +25,9 @@ _OFFERS_A_JOB, _FEWEST_OFFERS, _MOST_OFFERS = 3, 24, 120
 _LOOK_AHEAD_SHARE = 0.8
 """A tuned prior flatters itself. So a check also waits until a round was predicted to this share of the tolerance."""
 
+_IMPATIENCE = 0.2
+"""Each round that is within the tolerance but short of the target raises the target by this share of it."""
+
 _CALIBRATION_RANGE = (1.0, 2.0)
 """Bounds on checked error / expected error. A failed check's solves are data, and mend much of what it found."""
 
@@ -42,7 +45,7 @@ class Joint:
         self.obstacle: str | None = None
         self._goal, self._learner, self._progress = goal, EquationLearner(goal), Progress()
         self.rounds = (SweepRounds if goal.sweep else SolveRounds)(goal, self._learner)
-        self._issued = self._seen = self._solves = self._checks = 0
+        self._issued = self._seen = self._solves = self._checks = self._rounds_within = 0
         self._failed: list[Point] = []
         self._offers: list[Offer] = []
         self._expected, self._look_ahead, self._calibration = np.inf, 0.0, 1.0
@@ -73,7 +76,10 @@ class Joint:
             return self._give_up(reason)
         expected, reason = self._calibration * self._expected, self._why_not_go_on()
         jobs = [] if reason else self._round()
-        is_ready = expected <= rounds.target * tolerance and self._look_ahead <= _LOOK_AHEAD_SHARE * tolerance
+        target = rounds.target * (1 + _IMPATIENCE * self._rounds_within)
+        self._rounds_within = self._rounds_within + 1 if MARGIN * expected <= tolerance else 0
+        is_ready = self._rounds_within and expected <= target * tolerance
+        is_ready = is_ready and self._look_ahead <= _LOOK_AHEAD_SHARE * tolerance
         if jobs and not is_ready:
             return self._issue(jobs)
         if MARGIN * expected <= tolerance and self._checks < _MOST_CHECKS:
@@ -170,7 +176,7 @@ class Joint:
             own = self._learner.own_misfit(self._result.surrogate)
             self._result, verdict = bounded(self._result, verdict, own, self._goal.tolerance)
             return Step(verdict=verdict)
-        self._check, self._checks = None, self._checks + 1
+        self._check, self._checks, self._rounds_within = None, self._checks + 1, 0
         self._calibration = float(np.clip((estimate or 0) / self._expected, *_CALIBRATION_RANGE))
         return self._issue([]) if len(settled) < self._issued else self.advance(settled)
 

@@ -33,7 +33,7 @@ from pmor_dist.training.dispatch.runner import Assignment, Runner
 from pmor_dist.training.dispatch.signals import Interrupted, Signals
 from pmor_dist.training.tasks.cancellation import CancellationToken
 from pmor_dist.training.tasks.task import TaskContext
-from pmor_dist.training.threads import one_thread
+from pmor_dist.training.threads import arithmetic, one_thread
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -177,7 +177,9 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
     if prepared.model is None:
         return _fit_designs(prepared, recorder, signals)
     # Another release may choose other jobs, so it inherits this one's solves as it would after new settings.
-    warm_start = warm_start_for(ledger, prepared.settings | {"release": VERSION})
+    method = method_named(study.training.method)
+    settings = prepared.settings | {"release": VERSION}
+    warm_start = warm_start_for(ledger, settings, arithmetic() if method.follows_round_off else None)
     cancellation, is_local = (
         CancellationToken.issue(lock.folder),
         study.cluster.kind == "local" and options.client is None,

@@ -1,0 +1,43 @@
+"""When a check in stages stops, for surrogates whose error is known at every point."""
+
+import numpy as np
+import pytest
+
+from pmor_dist.methods.check import plan_check
+from pmor_dist.methods.staged_check import StagedCheck
+from pmor_dist.numerics.rational.sample import Readings
+from tests.support.joint import chain, trained
+
+TOLERANCE = 1e-2
+
+
+@pytest.fixture(scope="module")
+def surrogate():
+    return trained(chain()).result.surrogate
+
+
+def stages_and_verdict(surrogate, error, **options):
+    """For a truth that is 1 + error(point) tolerances times the surrogate."""
+    check, stages = StagedCheck(plan_check(surrogate, 0, 0), surrogate, TOLERANCE, **options), 0
+    while jobs := check.jobs:
+        truths = [surrogate.at(job.point)(job.s) * (1 + TOLERANCE * error(job.point)) for job in jobs]
+        check.take([Readings(np.array(job.s), truth) for job, truth in zip(jobs, truths, strict=True)])
+        stages += len(jobs) / 30
+    return stages, check.passed
+
+
+@pytest.mark.parametrize(
+    ("error", "options", "expected"),
+    [
+        (lambda p: 0.1, {}, (1, True)),
+        (lambda p: 0.1, {"at_once": 3}, (3, True)),
+        (lambda p: 1.1, {}, (1, False)),
+        (lambda p: 5 * (p[0] > 0.8), {}, (1, False)),
+        (lambda p: 0.58, {}, (1, False)),
+        (lambda p: 0.58, {"can_improve": False}, (3, True)),
+        (lambda p: 0.1, {"indicator": lambda p, _: 1 + 100 * (p[0] > 0.8)}, (1, False)),
+    ],
+    ids=["far below", "at once", "beyond", "a bad fifth", "near", "near and final", "a bad fifth in the state"],
+)
+def test_it_stops_once_the_answer_is_clear(surrogate, error, options, expected):
+    assert stages_and_verdict(surrogate, error, **options) == expected
