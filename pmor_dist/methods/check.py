@@ -5,8 +5,9 @@ weighted by the inverse of that density, so a handful of solves gives an unbiase
 maximum over the band, and the solves go to the weak spots.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -37,6 +38,9 @@ _SOLVES_A_POINT_IN_DECIBELS = 4
 _SHARE_OF_SOLVES = 0.1
 """A check may cost this share of the solves so far: a long training is worth a surer verdict."""
 
+SOLVES_FOR_A_POINT = round(_SOLVES_A_POINT / _SHARE_OF_SOLVES)
+"""So a check gains a point with every so many solves of training."""
+
 _FEWEST_POINTS, _FEWEST_POINTS_ON_A_LINE, _MOST_POINTS = 30, 16, 64
 """With a bad tenth of the box, 30 random points all miss it 4 % of the time. On a line, 16 even ones cannot."""
 
@@ -60,6 +64,11 @@ _SHARES = {"uniform": 0.25, "energy": 0.3, "slope": 0.15, "change": 0.5, "suspec
 
 _HOPELESS = 1e6
 """An entrywise error counts up to this, as does one that is not a number."""
+
+_SHARES_WITH_SPREAD = {"uniform": 0.1, "energy": 0.35, "slope": 0.25, "spread": 0.3}
+"""Errors that a part expects occur at most points, so a few draws in all find them. One that it does not expect may
+be at three points only, and sits at the peaks: most single draws must go there.
+"""
 
 _SLOPE_STEP = 1e-3
 """The finite difference for the slope, as a share of a cell, which is itself narrower than the nearest peak."""
@@ -165,19 +174,25 @@ def plan_check(
     for u, shift in zip(cube, shifts / len(cube), strict=True):
         model, rival = (None if x is None else part_at(x.parts, u).compact(u) for x in (surrogate, earlier))
         assert model is not None
-        draws = stratified_draws(*_error_density(model, rival, band, suspects), each, shift)
+        spread = getattr(part_at(surrogate.parts, u), "spread", None)
+        own = spread and partial(spread, u=u[None])
+        draws = stratified_draws(*_error_density(model, rival, band, suspects, own), each, shift)
         jobs.append(Probe(box.point(u), tuple(band.line(draws.positions).tolist())))
         weights.append(draws.weights)
     return Check(tuple(jobs), np.array(weights))
 
 
 def _error_density(
-    model: PoleResidue, earlier: PoleResidue | None, band: Band, suspects: Array | None
+    model: PoleResidue,
+    earlier: PoleResidue | None,
+    band: Band,
+    suspects: Array | None,
+    spread: Callable[[Array], Array] | None,
 ) -> tuple[Array, Array]:
     """Cells of the band, by their widths, and the chance of drawing each.
 
     A mixture: uniform, the response's energy (wrong residues), its change over a peak's width (wrong poles), its
-    difference from the earlier model, and the suspects.
+    difference from the earlier model, the suspects, and the square of the part's own spread.
     """
     positions, weights = band.quadrature(model.poles if earlier is None else np.r_[model.poles, earlier.poles])
     s = band.line(positions)
@@ -190,5 +205,8 @@ def _error_density(
         densities["change"] = change**2
     if suspects is not None:
         densities["suspects"] = suspects[(positions * len(suspects)).astype(int)]
-    mass = sum(_SHARES[name] * weights * density / (weights @ density or 1) for name, density in densities.items())
+    if spread is not None:
+        densities["spread"] = np.nan_to_num(sizes(spread(s)[0]) ** 2)
+    shares = _SHARES if spread is None else _SHARES | _SHARES_WITH_SPREAD
+    mass = sum(shares[name] * weights * density / (weights @ density or 1) for name, density in densities.items())
     return weights, mass / np.sum(mass)

@@ -42,16 +42,19 @@ class StagedCheck:
     ) -> None:
         self._surrogate, self._tolerance, self._at_once, self._can_improve = surrogate, tolerance, at_once, can_improve
         self._indicator, self._indicated = indicator, list[float]()
-        # Each point's draws are rotated by its number, so that every stage covers all of the band.
-        jobs = tuple(replace(job, s=tuple(np.roll(job.s, k).tolist())) for k, job in enumerate(check.jobs))
-        self._whole = replace(check, jobs=jobs, weights=np.array([np.roll(x, k) for k, x in enumerate(check.weights)]))
-        self._stages, self._done = len(jobs[0].s), 0
+        if check.floor is None:
+            # Each point's draws are rotated by its number, so that every stage covers all of the band.
+            jobs = tuple(replace(job, s=tuple(np.roll(job.s, k).tolist())) for k, job in enumerate(check.jobs))
+            check = replace(check, jobs=jobs, weights=np.array([np.roll(x, k) for k, x in enumerate(check.weights)]))
+        self._whole, self._stages, self._done = check, len(check.jobs[0].s), 0
+        if len(check.jobs) == 1:  # without parameters, only all draws together say anything
+            self._at_once = self._stages
         self._outcomes: list[Outcome] = []
 
     @property
     def jobs(self) -> list[StateProbe]:
         """They keep their states, to serve as data if the check fails."""
-        if self._done and (self.passed or not self._is_worth_more):
+        if self._done == self._stages or (self._done and (self.passed or not self._is_worth_more)):
             return []
         stages = range(self._done, min(self._done + self._at_once, self._stages))
         return [StateProbe(job.point, job.s[k : k + 1]) for k in stages for job in self._whole.jobs]
@@ -63,9 +66,8 @@ class StagedCheck:
             self._indicated += [indicator(job.point, x) if isinstance(x, Readings) else np.nan for job, x in pairs]
         self._outcomes += outcomes
         self._done = len(self._outcomes) // count
-        self.check = replace(self._whole, weights=self._whole.weights[:, : self._done] * self._stages / self._done)
-        self.outcomes = [_joined(self._outcomes[k::count]) for k in range(count)]
-        self.finding = self.check.finding(self._surrogate, self.outcomes)
+        check = replace(self._whole, weights=self._whole.weights[:, : self._done] * self._stages / self._done)
+        self.finding = check.finding(self._surrogate, [_joined(self._outcomes[k::count]) for k in range(count)])
 
     @property
     def errors(self) -> Array:

@@ -33,7 +33,7 @@ def collected(model, count):
     collection = SolveCollection(model.box, 1e-9, real=model.real)
     for x in scattered_points(count, model.box.dimension + 1, seed=1):
         point, s = model.box.point(x[1:]), model.band.line((x[:1] + 1) / 2)
-        collection.add(point, Readings(s, *model.exact(s, point)))
+        collection.add(point, Readings(s, *(x[None] for x in model.solve(s[0], point))))
     return collection
 
 

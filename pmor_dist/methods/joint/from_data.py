@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmor_dist.arrays import Array
+from pmor_dist.methods.calibration import calibrated, errors_of
 from pmor_dist.methods.check import MARGIN, UNCLAIMED
 from pmor_dist.methods.joint.learner import EquationLearner
 from pmor_dist.methods.joint.sampling import apart, expected_error, scanned_offers
@@ -33,10 +34,11 @@ def fit_designs(goal: Goal, designs: Sweeps) -> tuple[Result, Verdict]:
     d, n, cube = box.dimension, len(designs), learner.collection.cube
     offers = scanned_offers(learner, _SCANNED, 0, goal.floor, cube[:0])
     part = learner.finished_part(expected := expected_error(offers))
-    errors = [
-        misfit(learner.surrogate(_without(part, cube[k]), 0, expected), *designs[k], dense=True, floor=goal.floor)
-        for k in np.random.default_rng(0).permutation(n)[: _MOST_LEFT_OUT * (n > 1)]
-    ]
+    errors, held_out = [], []
+    for k in np.random.default_rng(0).permutation(n)[: _MOST_LEFT_OUT * (n > 1)]:
+        others = learner.surrogate(_without(part, cube[k]), 0, expected)
+        errors.append(misfit(others, *designs[k], dense=True, floor=goal.floor))
+        held_out.append(errors_of(others, *designs[k]))
     estimate = max(expected, float(np.quantile(errors or [0], 1 - UNCLAIMED, method="weibull")))
     if learner.lacks_state:
         verdict = Verdict("limit", f"{learner.collection.output_rows} outputs are too few to stand in for a state")
@@ -50,7 +52,7 @@ def fit_designs(goal: Goal, designs: Sweeps) -> tuple[Result, Verdict]:
     new = [offer for offer in offers if box.point(offer.u) not in learner.collection]
     wanted = apart(new, _SUGGESTIONS, cube) if new and verdict.state != "converged" else []
     details = {"notes": learner.notes, "method_used": "joint", "suggested": [box.named(box.point(x.u)) for x in wanted]}
-    result = Result(learner.surrogate(part, 0, estimate), estimate, details)
+    result = Result(calibrated(learner.surrogate(part, 0, estimate), held_out), estimate, details)
     return bounded(
         result, verdict, usual_misfit(result.surrogate, designs, dense=True, floor=goal.floor), goal.tolerance
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmor_dist.arrays import Array, Point
+from pmor_dist.methods.calibration import HeldOutErrors
 from pmor_dist.methods.joint.collection import Projection, SolveCollection
 from pmor_dist.methods.joint.prospects import MANY_OUTPUTS, MOST_EQUATIONS, Progress, unusable_state
 from pmor_dist.methods.joint.tuning import TriedPrior, simplified, tuned
@@ -231,6 +232,19 @@ class EquationLearner:
         predicted, spread = equation.outputs_and_spread(readings.s[:1], np.eye(solves.rank))
         miss = self._projection.matrix[: solves.rank] @ stacked - predicted[0]
         return float(np.linalg.norm(miss) / (np.linalg.norm(spread) + 1e-300))
+
+    def held_out_errors(self) -> list[HeldOutErrors]:
+        """Those of the cross-validation, for a surrogate that has no check."""
+        collection, held = self.collection, self.taken[self.trial.validation.held]
+        predicted = collection.compression.padded(self.trial.validation.outputs_and_spread()[0])
+        errors, owners = (
+            np.abs(collection.compression.lifted(predicted - collection.outputs(held))),
+            collection.owners[held],
+        )
+        return [
+            HeldOutErrors(collection.points[k], collection.s[held][owners == k], errors[owners == k])
+            for k in np.unique(owners)
+        ]
 
     def own_misfit(self, surrogate: Surrogate) -> float:
         """Its misfit to the solves that it was made from, at some of their designs."""

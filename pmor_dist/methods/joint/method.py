@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmor_dist.arrays import Point
+from pmor_dist.methods.calibration import HeldOutErrors, calibrated, errors_at
 from pmor_dist.methods.check import MARGIN, UNCLAIMED
 from pmor_dist.methods.jobs import Failure, Job, solves_in
 from pmor_dist.methods.joint.learner import EquationLearner
@@ -50,7 +51,7 @@ class Joint:
         self._offers: list[Offer] = []
         self._expected, self._look_ahead, self._calibration = np.inf, 0.0, 1.0
         self._check: StagedCheck | SweepCheck | None = None
-        self._check_places = slice(0)
+        self._stage, self._checked = range(0), list[int]()
         self._result: Result | None = None
         for point, readings in (*goal.existing, *goal.stored()):
             self._learner.collection.add(point, readings)
@@ -63,6 +64,7 @@ class Joint:
         self._learn(settled)
         if self._result:
             self._freeze()
+            self._calibrate(self._learner.held_out_errors())
         return self._result
 
     def advance(self, settled: Settled) -> Step:
@@ -84,6 +86,7 @@ class Joint:
             return self._issue(jobs)
         if MARGIN * expected <= tolerance and self._checks < _MOST_CHECKS:
             self._freeze()
+            self._checked = []
             # The seed counts the given solves, among which are the points of an earlier training's checks.
             self._check = rounds.check(self._result.surrogate, _FIRST_CHECK_SEED + self._seed, can_improve=bool(jobs))
             return self._issue_check(self._check.jobs)
@@ -125,6 +128,10 @@ class Joint:
         estimate = max(self._calibration * self._expected, min(self._look_ahead, 1))
         self._publish(self._learner.finished_part(self._expected), estimate)
 
+    def _calibrate(self, errors: Sequence[HeldOutErrors]) -> None:
+        assert self._result is not None
+        self._result = replace(self._result, surrogate=calibrated(self._result.surrogate, errors))
+
     def _round(self) -> list[Job]:
         """The worst offers. Where a large round needs more than half of them, the others are spread evenly."""
         rounds, count = self.rounds, self.rounds.size
@@ -148,17 +155,19 @@ class Joint:
     def _give_up(self, reason: str) -> Step:
         self.obstacle = reason
         self._freeze()
+        self._calibrate(self._learner.held_out_errors())
         return Step(verdict=Verdict("limit", reason))
 
     def _issue_check(self, jobs: Sequence[Job]) -> Step:
         """The rest of a large round trains, in case the check fails."""
-        self._check_places = slice(self._issued, self._issued + len(jobs))
+        self._stage = range(self._issued, self._issued + len(jobs))
+        self._checked += self._stage
         spare = self.rounds.blind(max(self._goal.parallel - len(jobs), 0), self._seed + 1)
-        return replace(self._issue([*jobs, *spare]), wait_for=self._check_places.stop)
+        return replace(self._issue([*jobs, *spare]), wait_for=self._stage.stop)
 
     def _judge(self, check: StagedCheck | SweepCheck, settled: Settled) -> Step:
         assert self._result is not None
-        check.take([outcome for _, outcome in settled[self._check_places]])
+        check.take([settled[place][1] for place in self._stage])
         if jobs := check.jobs:
             return self._issue_check(jobs)
         estimate, verdict = check.estimate, None
@@ -169,10 +178,12 @@ class Joint:
             where = f"{check.failed_share:.0%} of the check points"
             verdict = Verdict("limit", f"the solver failed at {where}, where nothing can be claimed")
         if verdict:
+            checked = [settled[place] for place in self._checked]
             self._count(settled)
             (part,) = self._result.surrogate.parts
             assert isinstance(part, EquationPart)
             self._publish(part, self._expected if estimate is None else estimate)
+            self._calibrate(errors_at(self._result.surrogate, checked))
             own = self._learner.own_misfit(self._result.surrogate)
             self._result, verdict = bounded(self._result, verdict, own, self._goal.tolerance)
             return Step(verdict=verdict)

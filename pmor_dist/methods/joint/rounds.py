@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmor_dist.arrays import Point
-from pmor_dist.methods.check import check_size
+from pmor_dist.methods.check import SOLVES_FOR_A_POINT, plan_check
 from pmor_dist.methods.jobs import Job, StateProbe
-from pmor_dist.methods.joint.check import plan_equation_check
 from pmor_dist.methods.joint.learner import EquationLearner
 from pmor_dist.methods.joint.sampling import Offer, apart, blind_offers, look_ahead_error, scanned_offer
 from pmor_dist.methods.protocol import Goal
@@ -73,16 +72,14 @@ class SolveRounds:
         return float(np.quantile(errors, _LOOK_AHEAD_PERCENTILE)) if errors else 0.0
 
     def _errors(self, solved: Sequence[tuple[Job, Readings]], surrogate: Surrogate) -> list[float]:
-        compressed = self._learner.collection.compression.compressed
-        pairs = [(self.offered[job.key], compressed(x.outputs[0])) for job, x in solved if job.key in self.offered]
-        return [look_ahead_error(offer, output, self._goal.floor) for offer, output in pairs]
+        pairs = [(self.offered[job.key], readings) for job, readings in solved if job.key in self.offered]
+        return [look_ahead_error(self._learner, *pair, self._goal.floor) for pair in pairs]
 
     def check(self, surrogate: Surrogate, seed: int, *, can_improve: bool) -> StagedCheck | SweepCheck:
         """With a point for each job of a round, if that is more, and as many stages at once as a round holds."""
         goal = self._goal
-        count = check_size(goal.box.dimension or 2, max(self.work, 30 * goal.parallel))
-        check = plan_equation_check(surrogate, count, seed, goal)
-        at_once = max(goal.parallel // count, 1)
+        check = plan_check(surrogate, seed, max(self.work, SOLVES_FOR_A_POINT * goal.parallel), floor=goal.floor)
+        at_once = max(goal.parallel // len(check.jobs), 1)
         return StagedCheck(check, surrogate, goal.tolerance, at_once, can_improve, self._indicator)
 
     def _indicator(self, point: Point, readings: Readings) -> float:

@@ -11,6 +11,7 @@ from pmor_dist.methods.joint.learner import EquationLearner
 from pmor_dist.numerics.interpolation.scattered import scattered_points
 from pmor_dist.numerics.measure import levels
 from pmor_dist.numerics.rational.pole_residue import sizes
+from pmor_dist.numerics.rational.sample import Readings
 
 _FREQUENCIES = 48
 """The band is scanned at so many even positions, shifted at random, so that over a round no peak is always missed."""
@@ -26,15 +27,14 @@ _FIRST_SEED = 2_000_000
 class Offer:
     """A design u, its expected `error`, and the `position` in the band at which to solve it.
 
-    `weight` is the inverse of the density with which that position was drawn. `predicted` is the output expected there,
-    and `scale` what its error is relative to; a blind offer has neither.
+    `weight` is the inverse of the density with which that position was drawn, and `scale` what an error there is
+    relative to. A blind offer has none.
     """
 
     u: Array
     error: float
     position: float
     weight: float = 1.0
-    predicted: Array | None = None
     scale: Array | None = None
 
 
@@ -62,7 +62,7 @@ def scanned_offer(learner: EquationLearner, u: Array, floor: float | None, rng: 
     chances = errors**2 / np.sum(errors**2)
     k = min(int(np.searchsorted(np.cumsum(chances), rng.random())), _FREQUENCIES - 1)
     error, weight = np.sqrt(np.mean(errors**2)) if floor is None else errors.max(), 1 / (_FREQUENCIES * chances[k])
-    return Offer(u, float(error), float(positions[k]), float(weight), outputs[k], scales[k])
+    return Offer(u, float(error), float(positions[k]), float(weight), scales[k])
 
 
 def error_scales(outputs: Array, floor: float | None) -> Array:
@@ -81,12 +81,14 @@ def expected_error(offers: Sequence[Offer]) -> float:
     return min(float(np.quantile([offer.error for offer in offers], 0.85)), 1.0)
 
 
-def look_ahead_error(offer: Offer, output: Array, floor: float | None) -> float:
-    """The error at the offer's design, as its one solve shows it. 0 for a blind offer."""
-    if offer.predicted is None or offer.scale is None:
+def look_ahead_error(learner: EquationLearner, offer: Offer, readings: Readings, floor: float | None) -> float:
+    """The error at the offer's design, as its one solve shows it before it is learnt from. 0 for a blind offer."""
+    if offer.scale is None:
         return 0.0
-    rows = len(offer.predicted)  # a large output may have gained coordinates since
-    relative = _pointwise(((output[:rows] - offer.predicted) / offer.scale)[None], floor)[0]
+    predicted = learner.posterior.at(offer.u).outputs(readings.s)[0]
+    # A large output may gain coordinates with this solve.
+    output = learner.collection.compression.compressed(readings.outputs[0])[: len(predicted)]
+    relative = _pointwise(((output - predicted) / offer.scale)[None], floor)[0]
     return float(relative * (offer.weight**0.5 if floor is None else 1))
 
 

@@ -15,7 +15,9 @@ from pmor_dist.surrogate.equation.solves import ReducedSolves
 SMALLEST_RIDGE = 1e-14
 """G has entries of size 1, and its round-off is a little below this."""
 
-_LARGEST_RIDGE = 1e-2
+_NOISY_RIDGES, _LARGEST_RIDGE = (1e-10, 1e-7), 1e-2
+"""Far below the solver's noise the score has no slope toward it, so larger ridges are tried outright."""
+
 _NEGLIGIBLE = -16.0
 """A term with this decimal logarithm of its share in k(x, x) is lost in round-off, and is left out."""
 
@@ -72,7 +74,9 @@ def tuned(solves: ReducedSolves, held: Array, earlier: Prior | None, steps: int)
     Until the solves suffice, every prior predicts badly and a descent loses its way. So the plain ones always compete.
     """
     priors = [*([earlier] if earlier else []), *plain_priors(solves.box.dimension)]
-    best = latest = min((TriedPrior.of(solves, prior, held) for prior in priors), key=lambda trial: trial.score)
+    best = min((TriedPrior.of(solves, prior, held) for prior in priors), key=lambda trial: trial.score)
+    noisy = (TriedPrior.of(solves, replace(best.posterior.prior, ridge=ridge), held) for ridge in _NOISY_RIDGES)
+    best = latest = min(best, *noisy, key=lambda trial: trial.score)
     scale = _Scale(solves)
     position = scale.position(best.posterior.prior)
     lengths = scale.first_steps.copy()

@@ -165,7 +165,10 @@ class LoewnerFitting:
         lengths = np.linalg.norm(rows, axis=0) + 1e-300
         count = len(lengths)
         damped = np.block(
-            [[rows / lengths, sides], [_DAMPING * self.accuracy * np.eye(count), np.zeros((count, sides.shape[1]))]]
+            [
+                [rows / lengths, sides],
+                [_DAMPING * self.accuracy * (self.floor or 1) * np.eye(count), np.zeros((count, sides.shape[1]))],
+            ]
         )
         triangle = np.asarray(np.linalg.qr(damped, mode="r"))
         return np.asarray(np.linalg.solve(triangle[:count, :count], triangle[:count, count:]) / lengths[:, None])

@@ -76,18 +76,8 @@ def test_tuning_finds_the_noise():
 
 
 def test_shuffled_rows_are_told_from_a_stretched_mesh():
-    found = []
-    for family in (stretched, renumbered):
-        model = specimen(family, 0)
-        collection = collected(model, 30)
-        if family is renumbered:
-            points = collection.points
-            collection._states = [
-                model.returned(np.array(p)) @ x for p, x in zip(points, collection._states, strict=True)
-            ]
-        found.append(unusable_state(collection))
-    assert found[0] is None
-    assert "new meaning" in found[1]
+    assert unusable_state(collected(specimen(stretched, 0), 30)) is None
+    assert "new meaning" in unusable_state(collected(specimen(renumbered, 0), 30))
 
 
 @pytest.mark.parametrize(("order", "unknowns", "stalled"), [(3, 10, False), (0.5, 10, True), (0.5, 1000, False)])

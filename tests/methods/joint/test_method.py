@@ -134,11 +134,11 @@ def test_an_error_that_stops_falling_ends_it_with_a_fair_estimate():
 
 
 def test_it_ends_before_the_fit_outgrows_its_limit(monkeypatch):
-    monkeypatch.setattr(learner, "MOST_EQUATIONS", 24)
+    monkeypatch.setattr(learner, "MOST_EQUATIONS", 16)
     run = trained(chain(), "joint")
     assert run.verdict.state == "limit"
     assert f"more than {prospects.MOST_EQUATIONS} conditions" in run.verdict.reason
-    assert len(run.result.surrogate.parts[0].solves.s) == 12
+    assert len(run.result.surrogate.parts[0].solves.s) == 8
 
 
 def test_the_order_in_which_solves_end_changes_nothing():
