@@ -3,10 +3,14 @@
 from dataclasses import replace
 
 from pmor_dist.methods import joint, tracked
+from pmor_dist.methods.jobs import Probe
 from pmor_dist.methods.joint import Joint
 from pmor_dist.methods.joint.prospects import MANY_OUTPUTS
 from pmor_dist.methods.protocol import Goal, Method, MethodEntry, Result, Settled, Step, Sweeps, Verdict
 from pmor_dist.numerics.rational.sample import Readings
+
+_MOST_SPARE = 100
+"""Of the solves of `joint`, so many serve as check points. Each costs an evaluation at every check."""
 
 _ONE_DESIGN = "without parameters there is one design only"
 
@@ -40,7 +44,11 @@ class Auto:
         if goal.sweep:
             swept = [(job.point, outcome) for job, outcome in settled if isinstance(outcome, Readings)]
             goal = replace(goal, existing=(*goal.existing, *swept))
-        self._tracked = tracked.ENTRY.start(goal)
+        offered = self._joint.rounds.offered
+        spare = [
+            (job, x, offered[job.key].weight) for job, x in settled if isinstance(job, Probe) and job.key in offered
+        ]
+        self._tracked = tracked.start(goal, spare[-_MOST_SPARE:])
 
     def latest(self) -> Result | None:
         return self._better(self._tracked.latest()) if self._tracked else self._joint.latest()

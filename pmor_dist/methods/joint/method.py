@@ -73,7 +73,7 @@ class Joint:
         self._learn(settled)
         rounds, tolerance = self.rounds, self._goal.tolerance
         if self._result is None:
-            return self._issue(rounds.blind(max(rounds.first_size, self._goal.parallel), self._seed))
+            return self._issue(rounds.first(self._seed))
         if reason := self._learner.lacks_state:
             return self._give_up(reason)
         expected, reason = self._calibration * self._expected, self._why_not_go_on()

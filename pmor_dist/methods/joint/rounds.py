@@ -12,6 +12,8 @@ from pmor_dist.methods.joint.sampling import Offer, apart, blind_offers, look_ah
 from pmor_dist.methods.protocol import Goal
 from pmor_dist.methods.staged_check import StagedCheck
 from pmor_dist.methods.sweeps import SweepCheck, sweep_error, whole_sweep
+from pmor_dist.methods.tracked.frequency.loop import FIRST_POSITIONS
+from pmor_dist.numerics.interpolation.sparse_grid import forward_points
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.model import Surrogate
 
@@ -63,6 +65,16 @@ class SolveRounds:
     def blind(self, count: int, seed: int) -> list[Job]:
         return self.jobs(blind_offers(count, self._goal.box.dimension, seed))
 
+    def first(self, seed: int) -> list[Job]:
+        """Solves that the first loops of `tracked` would make too, so that none is lost if there is no state."""
+        if seed:  # they have all failed
+            return self.blind(max(self.first_size, self._goal.parallel), seed)
+        centre = (0.0,) * self._goal.box.dimension
+        designs = np.array([centre, *forward_points(centre)])
+        turns = [divmod(k, len(designs)) for k in range(min(self.first_size, len(FIRST_POSITIONS) * len(designs)))]
+        offers = [Offer(designs[k], np.inf, FIRST_POSITIONS[(k + turn) % len(FIRST_POSITIONS)]) for turn, k in turns]
+        return self.jobs(offers) + self.blind(max(self._goal.parallel - len(offers), 0), seed)
+
     def best(self, offers: Sequence[Offer], count: int) -> Sequence[Offer]:
         return offers[:count]
 
@@ -110,6 +122,9 @@ class SweepRounds(SolveRounds):
     def jobs(self, offers: Sequence[Offer]) -> list[Job]:
         points = dict.fromkeys(self._goal.box.point(offer.u) for offer in offers)
         return [whole_sweep(self._goal, point) for point in points if point not in self._learner.collection]
+
+    def first(self, seed: int) -> list[Job]:
+        return self.blind(max(self.first_size, self._goal.parallel), seed)
 
     def best(self, offers: Sequence[Offer], count: int) -> Sequence[Offer]:
         collection = self._learner.collection

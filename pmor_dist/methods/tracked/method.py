@@ -10,7 +10,7 @@ import numpy as np
 
 from pmor_dist.arrays import Point
 from pmor_dist.methods.calibration import calibrated, errors_at
-from pmor_dist.methods.check import MARGIN, Check, Finding, plan_check
+from pmor_dist.methods.check import MARGIN, SOLVES_FOR_A_POINT, Check, Finding, plan_check
 from pmor_dist.methods.jobs import Failure, Job, Outcome, Probe, solves_in
 from pmor_dist.methods.protocol import Result, Settled, Step, Verdict
 from pmor_dist.methods.sweeps import SweepCheck
@@ -60,7 +60,7 @@ _LEAST_SPREAD = 0.2
 class Tracked:
     """`known` lists points at which the store holds solves from an earlier training. They are used first.
 
-    `existing` are the fits of sweeps that the user has already. `floor` is the `Goal`'s.
+    `existing` are the fits of sweeps that the user has already. `floor` and `parallel` are the `Goal`'s.
     """
 
     def __init__(
@@ -72,9 +72,10 @@ class Tracked:
         known: Sequence[Point] = (),
         existing: Sequence[tuple[Point, Sample]] = (),
         floor: float | None = None,
+        parallel: int = 1,
     ) -> None:
         self._band, self._box, self._traits, self._tolerance = band, box, traits, tolerance
-        self._known, self._floor = known, floor
+        self._known, self._floor, self._parallel = known, floor, parallel
         self._learner = Learner(band, box, traits, tolerance, floor)
         self._schedule = SweepSchedule(self._learner, band, traits.real, _SWEEP_SHARE * tolerance, floor)
         self._order: list[Job] = []
@@ -130,7 +131,19 @@ class Tracked:
         jobs = self._sweeps([(0.0,) * d, *forward_points((0.0,) * d)]) + self._schedule.order(self._known, 0)
         # Points along the axes miss what parameters do together.
         mixed = self._sweeps(scattered_nodes(max(d + 1, 2 * d - 2), d, 2)) if d > 1 else []
-        return replace(self._issue(jobs + mixed), wait_for=len(jobs) + min(len(mixed), max(3, d // 2)))
+        mixed += self._further_sweeps(self._parallel - len(jobs + mixed))
+        awaited = len(mixed) if self._parallel > 1 else min(len(mixed), max(3, d // 2))
+        return replace(self._issue(jobs + mixed), wait_for=len(jobs) + awaited)
+
+    def _further_sweeps(self, count: int) -> list[Job]:
+        """So many at scattered nodes that have none yet, to fill a round of `parallel` jobs."""
+        box, taken = self._box, self._schedule.rounds
+        if count <= 0 or not box.dimension:
+            return []
+        total = 2 * (count + len(taken))
+        return self._sweeps(
+            [x for x in scattered_nodes(total, box.dimension, total) if box.point(x) not in taken][:count]
+        )
 
     def _learn(self, settled: Settled, checked: float | None = None) -> Acquisition | None:
         """Fit all settled samples, and make that the latest result.
@@ -190,16 +203,21 @@ class Tracked:
         jobs: list[Job] = list(self._schedule.order(check_points, len(self._history)))
         size = pacing.batch_size(self._box.dimension, len(self._schedule.rounds))
         nodes: list[Node] = []
-        while len(nodes) < size and (acquisition.expected > self._target or len(jobs) + len(nodes) < size / 2):
+        least = max(size / 2, self._parallel)
+        while len(nodes) < max(size, least) and (acquisition.expected > self._target or len(jobs) + len(nodes) < least):
             if (node := acquisition.take()) is None:
                 break
             nodes.append(node)
         jobs += self._sweeps(nodes) + self._resweeps()
+        if self._parallel > 1:
+            jobs += self._further_sweeps(self._parallel - len(jobs))
         if not jobs and self._seen == len(self._order):
             self._result = self._result and with_left_out_bars(self._result, self._learner)
             return Step(verdict=Verdict("limit", "no point is left at which the solver is likely to succeed"))
         likely = [node for _ in range(max(size, _LEAST_ANNOUNCED)) if (node := acquisition.take()) is not None]
         wait_for = len(self._order) if len(self._order) > self._seen else self._seen + (len(jobs) + 1) // 2
+        if self._parallel > 1:  # the round alone fills the workers, and a second one ahead would double the waste
+            wait_for = len(self._order) + len(jobs)
         return replace(self._issue(jobs), wait_for=wait_for, likely=self._schedule.announce(likely))
 
     def _resweeps(self) -> list[Job]:
@@ -213,16 +231,19 @@ class Tracked:
         return list(self._schedule.resweeps(count))
 
     def _start_check(self) -> Step:
+        self._check = self._planned_check()
+        return self._issue(self._check.jobs)
+
+    def _planned_check(self) -> Check:
         assert self._result is not None
-        self._check = plan_check(
+        return plan_check(
             self._result.surrogate,
             self._next_attempt(),
-            self._solves,
+            max(self._solves, SOLVES_FOR_A_POINT * self._parallel),
             self._earlier,
             self._learner.error_spectrum,
             self._floor,
         )
-        return self._issue(self._check.jobs)
 
     def _next_attempt(self) -> int:
         """An earlier training may have sampled its own check points, so their seeds are not used again."""
@@ -233,26 +254,34 @@ class Tracked:
         self._calibration = float(np.clip(checked / max(predicted, 1e-300), *_CALIBRATION_RANGE))
 
     def _evaluate_check(self, check: Check, settled: Settled, acquisition: Acquisition | None) -> Step:
-        """End the training, or calibrate the predicted error by the check and refine.
-
-        The max(2, d) worst check points become samples, where they exceed the tolerance.
-        """
         assert self._result is not None
-        finding = check.finding(self._result.surrogate, [outcome for _, outcome in settled[-len(check.jobs) :]])
+        checked = settled[-len(check.jobs) :]
+        finding = check.finding(self._result.surrogate, [outcome for _, outcome in checked])
+        return self._conclude_check(finding, finding.supports(self._tolerance), checked, acquisition)
+
+    def _conclude_check(
+        self, finding: Finding, passed: bool, checked: Settled, acquisition: Acquisition | None
+    ) -> Step:
+        """End the training, or calibrate the predicted error by the check and refine."""
+        assert self._result is not None
         stagnant, self._check = acquisition is not None and self._stagnant, None
         self._publish(self._result.error_estimate if finding.estimate is None else finding.estimate)
-        held_out = errors_at(self._result.surrogate, settled[-len(check.jobs) :])
+        held_out = errors_at(self._result.surrogate, checked)
         self._result = replace(self._result, surrogate=calibrated(self._result.surrogate, held_out))
-        if finding.supports(self._tolerance):
-            where = f"{len(check.jobs)} scattered points" if acquisition else "further frequencies"
+        if passed:
+            where = f"{len(finding.errors)} scattered points" if acquisition else "further frequencies"
             return Step(verdict=Verdict("converged", f"new solves at {where} confirm the tolerance"))
         if reason := self._limit_reason(finding, stagnant):
             return Step(verdict=Verdict("limit", reason))
         if acquisition is None:
             return self._sweep_again()
         self._calibrate(finding.estimate or 0, acquisition.now)
+        return self._refine(acquisition, self._worst_points(finding, [job for job, _ in checked]))
+
+    def _worst_points(self, finding: Finding, jobs: Sequence[Job]) -> list[Point]:
+        """The max(2, d) worst points of a check, where they exceed the tolerance. They become samples."""
         worst = np.argsort(-np.nan_to_num(finding.errors))[: max(2, self._box.dimension)]
-        return self._refine(acquisition, [check.jobs[k].point for k in worst if finding.errors[k] > self._tolerance])
+        return [jobs[k].point for k in worst if finding.errors[k] > self._tolerance]
 
     def _limit_reason(self, finding: Finding | SweepCheck, stagnant: bool) -> str | None:
         """Why more samples would not help, if so."""

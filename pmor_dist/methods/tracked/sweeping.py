@@ -32,7 +32,9 @@ class _WholeSweepSchedule(SweepSchedule):
 
 class TrackedSweeps(Tracked):
     def __init__(self, goal: Goal, existing: Sequence[tuple[Point, Sample]] = ()) -> None:
-        super().__init__(goal.band, goal.box, goal.traits, goal.tolerance, goal.sampled, existing, goal.floor)
+        super().__init__(
+            goal.band, goal.box, goal.traits, goal.tolerance, goal.sampled, existing, goal.floor, goal.parallel
+        )
         self._goal = goal
         schedule = _WholeSweepSchedule(self._learner, goal.band, goal.traits.real, goal.tolerance)
         schedule.goal, schedule.rounds, schedule.existing = goal, self._schedule.rounds, self._schedule.existing

@@ -36,7 +36,7 @@ EXHAUSTED = f"the limit of {MOST_SOLVES} solves at one point was reached"
 START_SHORTFALL = 3
 """A start should be this many solves shorter than the loop that it comes from, so that none is wasted."""
 
-_FIRST_POSITIONS = (0.52, 0.996, 0.01)
+FIRST_POSITIONS = (0.52, 0.996, 0.01)
 """Near the middle and the ends, but off the round numbers at which made-up models have their poles."""
 
 _OUTPUT_ALONE_FROM = 14
@@ -137,12 +137,12 @@ def _first_solves(oracle: Oracle, band: Band, real: bool, start: Sequence[comple
     """The snapshots to begin with, and the least number with which the loop may end."""
     history = SnapshotHistory(band, real)
     history.add(oracle.inherited)
-    wanted = list(start) if len(start) >= 3 else band.line(np.array(_FIRST_POSITIONS)).tolist()
+    wanted = list(start) if len(start) >= 3 else band.line(np.array(FIRST_POSITIONS)).tolist()
     first = [s for s in wanted if not history.holds(s)][: max(len(wanted) - len(history), 0)]
     history.add(oracle.solve(first) if first else [])
     # Solves made for a check or for another band may leave an end of this one unseen.
     taken = band.position(history.snapshots().s).real
-    ends = [end for end in _FIRST_POSITIONS[1:] if np.abs(taken - end).min() > _NEAR_END]
+    ends = [end for end in FIRST_POSITIONS[1:] if np.abs(taken - end).min() > _NEAR_END]
     history.add(oracle.solve(band.line(np.array(ends)).tolist()) if ends else [])
     while len(history) < 3:
         history.add(oracle.solve([complex(band.line(_widest_gap(band, history.snapshots().s)[0]))]))
