@@ -44,7 +44,13 @@ def command(study_file: Path, workers: int | None, overrides: tuple[str, ...]) -
 
 def _settings(prepared: "Prepared") -> Iterator[tuple[str, str]]:
     study, band, training = prepared.study, prepared.study.band, prepared.study.training
-    yield "model", study.model.kind + ", real" * prepared.traits.real
+    yield (
+        "model",
+        study.model.kind
+        + ", real" * prepared.traits.real
+        + ", time as exp(-iwt)" * prepared.traits.conjugated
+        + ", real frequencies only" * study.model.real_frequencies,
+    )
     unit = "" if band.unit == "none" else f" {band.unit}"
     offset = f", offset {band.offset:g}" if band.offset else ""
     yield "band", f"{band.low:g} to {band.high:g}{unit}{', log scale' * band.log}{offset}"
@@ -52,6 +58,7 @@ def _settings(prepared: "Prepared") -> Iterator[tuple[str, str]]:
     for index, text in enumerate(ranges or ["none"]):
         yield "" if index else "parameters", text
     budget = f", at most {training.max_solves} solves" if training.max_solves else ""
+    budget += f", at most {training.max_sweeps} sweeps" if training.max_sweeps else ""
     yield "training", f"{training.method}, tolerance {tolerance_figure(training.claim)}{budget}"
 
 
@@ -64,24 +71,42 @@ def _shortened(taken: Sequence[tuple[str, str]]) -> Iterator[tuple[str, str]]:
 
 
 def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:
+    from pmor_dist.methods.diagnosis import FEWEST_SOLVES, diagnose
+    from pmor_dist.methods.sweeps import first_frequencies
     from pmor_dist.models.protocol import SolveError
+    from pmor_dist.numerics.rational.sample import Readings, Snapshot
+    from pmor_dist.training.dispatch.gate import check_existing_shape
     from pmor_dist.training.tasks.solving import Caller
 
     assert prepared.model
     band, box = prepared.study.band, prepared.study.box
     parameters = box.named(box.point([0.0] * box.dimension))
+    sweep = prepared.study.sweep
+    s = first_frequencies(band, sweep) if sweep else band.line([0.52])
+    points = (band.foot(s) if prepared.study.model.real_frequencies else s).tolist()
     start = time.perf_counter()
     with closing(prepared.model.open()) as solver:
         setting_up = time.perf_counter() - start
         try:
-            (solved,) = Caller(solver, parameters, band, retries=0).solve([complex(band.line(0.52))])
+            solves = list(Caller(solver, parameters, band, retries=0, sweeps=bool(sweep)).solve(points))
         except SolveError as error:
             where = f" with {named(parameters)}" if parameters else ""
             raise PmorError(f"the solver failed{where}. {error}") from None
     yield from _shortened(getattr(solver, "taken", None) or ())
+    solved, seconds = solves[0], sum(one.seconds for one in solves)
+    if prepared.designs:
+        check_existing_shape(prepared.designs[0][1].outputs.shape[1:], solved.solution.output.shape)
+        yield "existing", next(_designs(prepared))[1].replace(",", " sweeps,", 1)
     yield _shape(solved.solution.output.shape)
     yield "state", "not given (it would save solves)" if solved.solution.sketch is None else "given"
-    yield "one solve", f"{duration(solved.seconds)}, after {duration(setting_up)} of setting up"
+    what = f"{sweep} frequencies in " if sweep else ""
+    yield (
+        "one sweep" if sweep else "one solve",
+        f"{what}{duration(seconds)}, after {duration(setting_up)} of setting up",
+    )
+    if len(solves) >= FEWEST_SOLVES:
+        readings = Readings.of([Snapshot(x.s, x.solution.output, x.solution.sketch) for x in solves])
+        yield from (("note", note) for note in diagnose([readings], band, prepared.traits))
 
 
 def _designs(prepared: "Prepared") -> Iterator[tuple[str, str]]:

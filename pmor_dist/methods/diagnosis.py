@@ -29,8 +29,11 @@ _FITTED_COUNTS = (6, 9, 13, 19, 28, _MOST_FITTED)
 _ROUND_OFF = 1e-9
 """Predictions that are better than this count as equally good."""
 
-_DECISIVE = 30
-"""Another description is believed if it predicts this many times better, with two different numbers of solves."""
+_PREDICTED = 0.03
+"""Two fits that both miss by more say nothing of which is right."""
+
+_CLEAR, _OVERWHELMING = 0.6, 1.5
+"""Advantages in decades. A delay alone can favour complex coefficients by a decade, so they need the larger one."""
 
 _POLE_ACCURACY = 1e-3
 """Of the fit whose poles are judged: enough for the large ones, and above most solvers' noise."""
@@ -52,10 +55,17 @@ _NOT_REAL = (
 
 
 def diagnose(designs: Sequence[Readings], band: Band, traits: Traits) -> list[str]:
-    """Notes on what most of these designs show. Each has FEWEST_SOLVES at least."""
-    found = [_notes(_condensed(readings, band), band, traits) for readings in designs]
-    every = dict.fromkeys(note for notes in found for note in notes)
-    return [note for note in every if 2 * sum(note in notes for notes in found) > len(found)]
+    """Notes on what these designs show together. Each has FEWEST_SOLVES at least.
+
+    A rival description of the solver is judged by its mean `_advantage` in predicting solves that are held back.
+    """
+    designs = [_condensed(readings, band) for readings in designs if readings.outputs.any()]
+    ignoring = [_advantage_of_ignoring(x, band) for x in designs if 0 < band.is_beside(x.s).sum() < len(x.s)]
+    if ignoring and np.mean(ignoring) > _CLEAR:
+        return [_IGNORES_OFFSET]
+    found = [note for readings in designs for note in sign_of_time(readings, band, traits)]
+    notes = [note for note in dict.fromkeys(found) if 2 * found.count(note) > len(designs)]
+    return notes + [_NOT_REAL] * (traits.real and _is_complex(designs, band))
 
 
 def sign_of_time(readings: Readings, band: Band, traits: Traits) -> list[str]:
@@ -81,30 +91,39 @@ def sign_of_time(readings: Readings, band: Band, traits: Traits) -> list[str]:
     ]
 
 
-def _notes(readings: Readings, band: Band, traits: Traits) -> list[str]:
-    if not readings.outputs.any():
-        return []
-    s, anchor = readings.s, anchor_of(band, real=False)
-    is_mixed = 0 < band.is_beside(s).sum() < len(s) and len(set(band.foot(s).tolist())) == len(s)
-    plain = _prediction_errors(readings, anchor, False) if is_mixed or traits.real else np.zeros(0)
-    if is_mixed and _is_decisive(plain, _prediction_errors(replace(readings, s=band.foot(s)), anchor, False)):
-        return [_IGNORES_OFFSET]
-    notes = sign_of_time(readings, band, traits)
-    if not traits.real:
-        return notes
-    rivals = [plain]
-    # With a loss factor and no other damping, the response is a function of s², or s times one.
-    is_damped = np.abs((readings.outputs**2).imag).max() > _ROUND_OFF * np.abs(readings.outputs**2).max()
-    if band.oscillatory and band.low > 0 and is_damped and not band.is_beside(s).any():
-        for scale in (np.ones((len(s), 1, 1)), s[:, None, None]):
+def _advantage_of_ignoring(readings: Readings, band: Band) -> float:
+    feet, first = np.unique(band.foot(readings.s), return_index=True)
+    readings, anchor = _chosen(readings, first), anchor_of(band, real=False)
+    return _advantage(*(_prediction_errors(x, anchor, False) for x in (readings, replace(readings, s=feet))))
+
+
+def _is_complex(designs: Sequence[Readings], band: Band) -> bool:
+    """Whether complex coefficients predict far better than real ones, or clearly better once they know a loss factor.
+
+    With a loss factor and no other damping, the response is a function of s², or s times one.
+    """
+    anchor, advantages = anchor_of(band, real=False), []
+    for readings in designs:
+        s, squares = readings.s, readings.outputs**2
+        if np.abs(squares.imag).max() <= _ROUND_OFF * np.abs(squares).max() and band.oscillatory:
+            continue  # without loss, both descriptions fit
+        real = _prediction_errors(readings, anchor_of(band, real=True), True)
+        rivals = [_prediction_errors(readings, anchor, False), real, real]
+        for power in (0, 1) if band.oscillatory and (s.imag > 0).all() else ():
+            scale = s[:, None, None] ** power
             sketches = None if readings.sketches is None else readings.sketches / scale
-            rivals.append(_prediction_errors(Readings(s**2, readings.outputs / scale, sketches), anchor**2, False))
-    real = _prediction_errors(readings, anchor_of(band, real=True), True)
-    return notes + [_NOT_REAL] * any(_is_decisive(real, rival) for rival in rivals)
+            rivals[1 + power] = _prediction_errors(Readings(s**2, readings.outputs / scale, sketches), anchor**2, False)
+        advantages.append([_advantage(real, rival) for rival in rivals])
+        if np.mean(advantages, axis=0).max() < -_OVERWHELMING / 2:
+            return False
+    plain, *with_loss = np.mean(advantages or [[0, 0, 0]], axis=0)
+    return bool(plain > _OVERWHELMING or max(with_loss) > max(plain, _CLEAR))
 
 
-def _is_decisive(errors: Array, rival: Array) -> bool:
-    return bool(np.sum((errors > _DECISIVE * rival) & (rival < 1 / _DECISIVE)) >= 2)
+def _advantage(errors: Array, rival: Array) -> float:
+    """The mean of log₁₀(errors / rival), where one of them is small and not both are round-off."""
+    telling = (np.minimum(errors, rival) < _PREDICTED) & (np.maximum(errors, rival) > 10 * _ROUND_OFF)
+    return float(np.log10(errors / rival)[telling].mean()) if telling.any() else 0.0
 
 
 def _prediction_errors(readings: Readings, anchor: complex, real: bool) -> Array:

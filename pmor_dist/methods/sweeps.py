@@ -48,7 +48,7 @@ _MOST_CALLS, _LEAST_ROOM = 3, 300
 _STAGES = (5, 9, 14, 21, 30)
 """The designs after which a check is judged. All of 30 random ones miss a bad tenth of the box 4 % of the time."""
 
-_FEWEST_DESIGNS, _FEWEST_DESIGNS_ON_A_LINE = 9, 5
+FEWEST_DESIGNS, _FEWEST_DESIGNS_ON_A_LINE = 9, 5
 """No check passes with fewer, however small their errors."""
 
 _SHARE_OF_SWEEPS = 0.2
@@ -177,7 +177,7 @@ class SweepCheck:
         self.errors: Array = np.zeros(0)
         self._goal, self._surrogate = goal, surrogate
         d = goal.box.dimension
-        least = max(_FEWEST_DESIGNS if d > 1 else _FEWEST_DESIGNS_ON_A_LINE, _SHARE_OF_SWEEPS * sweeps)
+        least = max(FEWEST_DESIGNS if d > 1 else _FEWEST_DESIGNS_ON_A_LINE, _SHARE_OF_SWEEPS * sweeps)
         self._least = min(least, _STAGES[-1]) if d else 1
         self._points = [goal.box.point(u) for u in scattered_points(_STAGES[-1], d, seed=_FIRST_SEED + attempt)]
 

@@ -16,6 +16,7 @@ from pmor_dist.store.surrogates import SavedSurrogate, read_surrogate, write_sur
 from pmor_dist.surrogate.claim import Claim
 from pmor_dist.training.calls.failures import listed_failures
 from pmor_dist.training.calls.preparation import Prepared
+from pmor_dist.training.calls.remarks import closing_notes
 from pmor_dist.training.dispatch.planner import PlannerState
 from pmor_dist.training.dispatch.runner import Runner
 
@@ -101,6 +102,8 @@ class Recorder:
         )
         estimate, training = result.error_estimate, self._prepared.study.training
         summary["notes"] = [*self._prepared.notes, *summary.get("notes", ())]
+        if verdict:
+            summary["notes"] += closing_notes(self._prepared, self._ledger, result, verdict)
         summary["error_estimate"] = None if estimate is None else plain(self._prepared.claim.stated(estimate))
         if self._prepared.claim.floor is not None:
             summary["floor"] = training.claim["floor"]

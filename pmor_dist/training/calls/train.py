@@ -27,6 +27,7 @@ from pmor_dist.training.calls.measuring import MeasuredMethod, is_refuted
 from pmor_dist.training.calls.preparation import Prepared, as_study, check_cluster, prepare
 from pmor_dist.training.calls.progress import progress
 from pmor_dist.training.calls.recorder import Recorder, first_status
+from pmor_dist.training.calls.remarks import solver_notes
 from pmor_dist.training.coordinator import fit_failure
 from pmor_dist.training.dispatch.planner import PlannerState
 from pmor_dist.training.dispatch.runner import Assignment, Runner
@@ -206,7 +207,10 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
     )
     runner = Runner(assignment, ledger, signals, recorder)
     try:
-        return runner.run()
+        verdict = runner.run()
+        if verdict.state == "failed":  # it leaves no surrogate to carry the notes
+            return replace(verdict, reason=". ".join([verdict.reason, *solver_notes(prepared, ledger)]))
+        return verdict
     finally:
         recorder.note_failures(runner.failures)
         lock.check()

@@ -27,6 +27,7 @@ def test_the_filter_converges_to_its_closed_form(tmp_path):
     assert done.returncode == 0, done.stderr
     summary = json.loads(done.stdout)
     assert (summary["state"], summary["failed_samples"]) == ("converged", 0)
+    assert summary["solves"] == 100 * summary["sweeps"] <= 4000
 
     f = np.linspace(7e6, 13e6, 1001)
     points = np.random.default_rng(0).uniform([200e-12, 5e-12], [300e-12, 30e-12], (100, 2))
