@@ -1,6 +1,7 @@
 """What any method needs of a solver that is dear by the design: the job that sweeps one, and the check on sweeps."""
 
 import heapq
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -48,7 +49,7 @@ _MOST_CALLS, _LEAST_ROOM = 3, 300
 _STAGES = (5, 9, 14, 21, 30)
 """The designs after which a check is judged. All of 30 random ones miss a bad tenth of the box 4 % of the time."""
 
-FEWEST_DESIGNS, _FEWEST_DESIGNS_ON_A_LINE = 9, 5
+_FEWEST_DESIGNS, _FEWEST_DESIGNS_ON_A_LINE = 9, 5
 """No check passes with fewer, however small their errors."""
 
 _SHARE_OF_SWEEPS = 0.2
@@ -165,6 +166,12 @@ def sweep_error(surrogate: Surrogate, point: Point, readings: Readings, floor: f
     return error if np.isfinite(error) else 1.0
 
 
+def fewest_designs(dimension: int, sweeps: float) -> int:
+    """With how few designs the check of a training that has made so many sweeps can pass."""
+    least = max(_FEWEST_DESIGNS if dimension > 1 else _FEWEST_DESIGNS_ON_A_LINE, _SHARE_OF_SWEEPS * sweeps)
+    return math.ceil(min(least, _STAGES[-1])) if dimension else 1
+
+
 class SweepCheck:
     """A check of one surrogate by whole sweeps at scattered designs, which no other `attempt` uses.
 
@@ -177,8 +184,7 @@ class SweepCheck:
         self.errors: Array = np.zeros(0)
         self._goal, self._surrogate = goal, surrogate
         d = goal.box.dimension
-        least = max(FEWEST_DESIGNS if d > 1 else _FEWEST_DESIGNS_ON_A_LINE, _SHARE_OF_SWEEPS * sweeps)
-        self._least = min(least, _STAGES[-1]) if d else 1
+        self._least = fewest_designs(d, sweeps)
         self._points = [goal.box.point(u) for u in scattered_points(_STAGES[-1], d, seed=_FIRST_SEED + attempt)]
 
     @property

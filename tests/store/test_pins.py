@@ -10,6 +10,8 @@ from pmor_dist.methods.classic.cleanup import Cleanup
 from pmor_dist.methods.classic.loop import GreedyLoop
 from pmor_dist.methods.classic.sweep import GreedySweep
 from pmor_dist.methods.jobs import Probe
+from pmor_dist.methods.on_band import OnBandJob
+from pmor_dist.methods.sweeps import WholeSweep
 from pmor_dist.methods.tracked import Sweep
 from pmor_dist.numerics.band import Band
 from tests.support.solving import matrices_model, model_of
@@ -42,6 +44,11 @@ def test_a_job_keeps_its_key_under_another_name_and_with_another_field():
 
 def test_the_key_of_a_frequency_loop_in_decibels():
     assert Sweep((0.25,), Band(0.5, 2.0), True, 1e-3, floor=1e-3).key == "27cc636874f2180b"
+
+
+def test_the_keys_of_a_whole_sweep_and_of_a_job_kept_to_the_band():
+    job = WholeSweep((0.25,), Band(0.5, 2.0), True, 200, 1e-3)
+    assert (job.key, OnBandJob(job.point, job, job.band).key) == ("e22c3f601914306c", "d8e98e17c6d9fa85")
 
 
 def test_the_fingerprint_of_matrices():

@@ -24,6 +24,7 @@ class Specimen:
     state: bool = True
     noise: float = 0.0
     delay: Callable | None = None
+    sweep: int | None = None
 
     def exact(self, s, point):
         """Outputs (len(s), outputs, inputs) and states, by direct solves."""
@@ -231,6 +232,32 @@ FAMILIES = (
     structure, veering, overdamping, many_ports, outputs_only, noisy, diffusion,
     decades, delayed, flat_on_axes, local_bump, undamped, hysteretic,
 )  # fmt: skip
+
+
+def _swept(rng, outputs):
+    """A structure or two veering chains in a modal code, which gives this many outputs and no state."""
+    base = veering(rng) if rng.random() < 0.3 else structure(rng, dimension=int(rng.integers(1, 3)))
+    n = len(base.matrices(np.array(base.box.point([0.0] * base.box.dimension)))[0])
+    probes = np.eye(n)[rng.choice(np.arange(3, n), outputs, replace=False)]
+    sweep = int(rng.choice([60, 100, 200]))
+    return replace(base, matrices=lambda p: (*base.matrices(p)[:4], probes), state=False, sweep=sweep)
+
+
+def swept_one_output(rng):
+    return _swept(rng, 1)
+
+
+def swept_many_outputs(rng):
+    return _swept(rng, int(rng.integers(8, 17)))
+
+
+def swept_awkward(rng):
+    """What a check on few designs, or a sweep on an even grid, is likeliest to miss."""
+    family = (local_bump, noisy, undamped, delayed, overdamping)[int(rng.integers(5))]
+    return replace(family(rng), sweep=100)
+
+
+SWEPT_FAMILIES = (swept_one_output, swept_many_outputs, swept_awkward)
 
 
 def specimen(family, seed):

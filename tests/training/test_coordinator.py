@@ -3,12 +3,16 @@
 import functools
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pmor_dist.methods.jobs import solves_in
+from pmor_dist.methods.jobs import Probe, solves_in
+from pmor_dist.methods.protocol import Step
 from pmor_dist.models.protocol import SolveError
 from pmor_dist.numerics.band import Band
+from pmor_dist.training.coordinator import Coordinator
+from tests.support.drive import Bench
 from tests.support.tracked import box_of, trained
 
 BAND, BOX = Band(0, 2), box_of((-1, 1), (-1, 1))
@@ -52,3 +56,41 @@ def test_it_gives_up_where_most_solves_fail():
     assert run.verdict.state == "failed"
     assert run.verdict.reason.endswith("no licence")
     assert len(run.settled) == 6
+
+
+class Repeating:
+    """Orders the same two solves again and again, with one more. Its fit fails in the round `failing`."""
+
+    def __init__(self, failing=None, result=None):
+        self.failing, self.result = failing, result
+
+    def advance(self, settled):
+        if len(settled) == self.failing:
+            raise np.linalg.LinAlgError("SVD did not converge")
+        return Step([Probe((), (1j, 2j, 3j + len(settled)))], len(settled) + 1)
+
+    def latest(self):
+        return self.result
+
+    def finish(self, settled):
+        return self.result
+
+
+def verdict_of(coordinator):
+    bench = Bench(lambda s, point: s)
+    while coordinator.verdict is None:
+        (job,) = coordinator.ask()
+        coordinator.tell(job, bench.run(job))
+    return coordinator.verdict
+
+
+@pytest.mark.parametrize(("result", "state"), [(None, "failed"), ("a surrogate", "limit")])
+def test_a_fit_that_fails_ends_the_run_with_a_verdict(result, state):
+    verdict = verdict_of(Coordinator(Repeating(2, result)))
+    assert verdict.state == state
+    assert "a fit of the solves failed (LinAlgError: SVD did not converge" in verdict.reason
+
+
+def test_a_spent_budget_explains_the_solves_that_counted_twice():
+    reason = verdict_of(Coordinator(Repeating(result="a surrogate"), 9)).reason
+    assert reason.startswith("the budget of 9 solves is spent: 5 different ones, and 4 that counted again")

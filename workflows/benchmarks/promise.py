@@ -1,9 +1,10 @@
 """How often the error claim is wrong, on the generated models of tests/support/zoo.py.
 
-    python workflows/benchmarks/promise.py [FAMILY ...] [--first-seed 100] [--seeds 8] [--budget 3000]
+    python workflows/benchmarks/promise.py [FAMILY ...] [--first-seed 100] [--seeds 8] [--budget 3000] [--method M]
 
 The true error is the 90th percentile at 50 scattered points, by direct solves. Every figure is a count or an error, so
-none depends on the machine's load. The method was tuned on seeds below 20.
+none depends on the machine's load. In the swept families a sweep counts as a solve, and the budget is a twentieth.
+The method was tuned on seeds below 20.
 """
 
 import sys
@@ -15,11 +16,12 @@ from dataclasses import dataclass
 import numpy as np
 from harness import chosen, drive, parser_for, print_head, print_row, zoo
 
-from pmor_dist.methods.tracked import Tracked
+from pmor_dist.methods.protocol import Goal
+from pmor_dist.methods.table import started
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.training.coordinator import Coordinator
 
-FAMILIES = {family.__name__: family for family in zoo.FAMILIES}
+FAMILIES = {family.__name__: family for family in (*zoo.FAMILIES, *zoo.SWEPT_FAMILIES)}
 
 
 @dataclass(frozen=True)
@@ -51,11 +53,13 @@ class Trial:
         return *counts, *ratios, f"{self.seconds:.0f}", ", ".join(remarks)
 
 
-def trial(family, seed, budget):
+def trial(family, seed, budget, method):
     model, start = zoo.specimen(FAMILIES[family], seed), time.process_time()
     bench, estimate, error = drive.Bench(model.solve), np.nan, np.nan
     try:
-        coordinator = Coordinator(Tracked(model.band, model.box, Traits(real=model.real), model.tolerance), budget)
+        goal = Goal(model.band, model.box, Traits(real=model.real), model.tolerance, sweep=model.sweep)
+        budgets = (None, budget // 20, model.sweep) if model.sweep else (budget,)
+        coordinator = Coordinator(started(method, goal), *budgets)
         result, state = bench.drive(coordinator), coordinator.verdict.state
         if result:
             estimate = np.nan if result.error_estimate is None else result.error_estimate
@@ -64,7 +68,15 @@ def trial(family, seed, budget):
         print(f"{family} {seed}: {traceback.format_exc()}", file=sys.stderr)
         state = "crashed"
     ratios = float(estimate / model.tolerance), float(error / model.tolerance)
-    return Trial(family, seed, model.box.dimension, state, bench.solves, *ratios, time.process_time() - start)
+    return Trial(
+        family,
+        seed,
+        model.box.dimension,
+        state,
+        bench.solves // (model.sweep or 1),
+        *ratios,
+        time.process_time() - start,
+    )
 
 
 def tally(trials):
@@ -84,6 +96,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--seeds", type=int, default=8, help="how many of each family")
     parser.add_argument("--budget", type=int, default=3000, help="the most solves for a model")
+    parser.add_argument("--method", default="tracked")
     parser.add_argument("--processes", type=int, default=2)
     arguments = parser.parse_args()
     families, trials = chosen(arguments, FAMILIES), []
@@ -91,7 +104,11 @@ def main():
     columns = "state", "solves", "estimate / tolerance", "true error / tolerance", "processor seconds", ""
     print_head("Each model", "family", "seed", "parameters", *columns)
     with ProcessPoolExecutor(arguments.processes) as pool:
-        futures = [pool.submit(trial, family, seed, arguments.budget) for seed in seeds for family in families]
+        futures = [
+            pool.submit(trial, family, seed, arguments.budget, arguments.method)
+            for seed in seeds
+            for family in families
+        ]
         for future in as_completed(futures):
             trials.append(future.result())
             print_row(*trials[-1].cells)

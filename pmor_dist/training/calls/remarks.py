@@ -10,7 +10,7 @@ from pmor_dist.methods.check import check_size
 from pmor_dist.methods.diagnosis import FEWEST_SOLVES, diagnose, sign_of_time
 from pmor_dist.methods.outlook import outlook
 from pmor_dist.methods.protocol import Result, Verdict
-from pmor_dist.methods.sweeps import FEWEST_DESIGNS
+from pmor_dist.methods.sweeps import fewest_designs
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.warm_start import FARTHEST_INHERITED
@@ -28,7 +28,7 @@ def closing_notes(prepared: Prepared, ledger: Ledger, result: Result, verdict: V
         return notes
     history, study, tolerance = result.surrogate.record.history, prepared.study, prepared.claim.tolerance
     assert tolerance is not None
-    unit, check = "sweep", FEWEST_DESIGNS
+    unit, check = "sweep", fewest_designs(study.box.dimension, history[:, 0].max(initial=0))
     if not study.sweep:
         unit, check = "solve", 3 * check_size(study.box.dimension, history[:, 1].max(initial=0))
     return [*notes, outlook(history, tolerance, unit, check, is_budget="budget" in verdict.reason)]

@@ -16,6 +16,10 @@ def exact(s, p):
     return 1 / (s**2 + 0.04 * omega * s + omega**2) @ SHAPES
 
 
+def reversed_in_time(s, p):
+    return exact(-s.conj(), p).conj()[:, :1]
+
+
 def solve(s, p):
     with Path("calls.log").open("a") as file:
         file.write(json.dumps([len(s), p["a"]]) + "\n")
