@@ -140,9 +140,7 @@ class Learner:
         context = FitContext(self.band, self.cube, norms, tolerance, self._traits.real, self._floor, basis, depth)
         origins = np.array([parameter.origin for parameter in self.box.parameters])
         self.regions = [piece for region in self.regions for piece in region.pieces(self.cube)]
-        self.fits = [
-            region.update(context, origins, [x.fit for x in self.samples], self._modes) for region in self.regions
-        ]
+        self.fits = [region.update(context, origins, self.samples, self._modes) for region in self.regions]
 
     @property
     def noise(self) -> float:

@@ -16,6 +16,7 @@ from pmor_dist.methods.tracked.structure import best_fit
 from pmor_dist.numerics.box import log_warped, to_local
 from pmor_dist.numerics.interpolation.kriging import Design
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
+from pmor_dist.numerics.rational.sample import Sample
 
 MOST_SAMPLES = 500
 """Kernel fits cost the cube of their size, so a region with more samples is halved."""
@@ -95,7 +96,7 @@ class Region:
         return [piece for half in halves for piece in half.pieces(u)]
 
     def update(
-        self, context: FitContext, origins: Array, fits: Sequence[PoleResidue], modes: Sequence[Modes]
+        self, context: FitContext, origins: Array, samples: Sequence[Sample], modes: Sequence[Modes]
     ) -> RegionFit:
         """Take in the new ones among all samples. `origins` (d,) are the parameters' own.
 
@@ -105,12 +106,12 @@ class Region:
         if self.fit is not None and len(members) == len(self.members):
             return self.fit
         local = replace(context, points=self.to_local(context.points[members]), norms=context.norms[members])
-        own_fits, own_modes = [fits[k] for k in members], [modes[k] for k in members]
+        own_samples, own_modes = [samples[k] for k in members], [modes[k] for k in members]
         # Tracking's thresholds are shares of the L2 norm.
         in_shares = replace(local, tolerance=local.depth * local.tolerance, depth=1.0)
-        fit: RegionFit = self._track(in_shares, origins, own_fits, own_modes)
+        fit: RegionFit = self._track(in_shares, origins, [x.fit for x in own_samples], own_modes)
         if not any(own.has_state for own in own_modes):
-            fit = self._quotients.better_than(fit, own_fits, local) or fit
+            fit = self._quotients.better_than(fit, own_samples, local) or fit
         self.fit = replace(fit, part=replace(fit.part, low=self.low, high=self.high))
         self.members = np.array(members)
         return self.fit

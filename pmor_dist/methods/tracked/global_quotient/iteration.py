@@ -12,8 +12,8 @@ from pmor_dist.methods.tracked.poles.matched import FitContext
 from pmor_dist.numerics.interpolation.interpolant import Interpolant
 from pmor_dist.numerics.interpolation.polynomials import Polynomials
 from pmor_dist.numerics.measure import levels
-from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.numerics.rational.real_form import real_fractions
+from pmor_dist.numerics.rational.sample import Sample
 
 _ITERATIONS = 4
 """The first is weighted wrongly, and after the fourth the held-out error seldom falls."""
@@ -72,15 +72,27 @@ def leading_polynomials(sensitivities: Array, count: int, *, multilinear: bool) 
     return Polynomials(np.array([degrees for _, degrees in chosen])), -np.array([size for size, _ in chosen])
 
 
-class _SampleRows:
-    """One sample on a quadrature: the functions (nodes, m), the values Y (nodes, entries), and the error's weights."""
+def _functions(s: Array, fixed: Array, real: bool) -> Array:
+    return np.asarray(np.c_[real_fractions(s, fixed) if real else 1 / (s[:, None] - fixed), np.ones(len(s))])
 
-    def __init__(self, fit: PoleResidue, norm: float, fixed: Array, context: FitContext) -> None:
-        panels = max(_PANELS if context.floor is None else _PANELS_WITH_FLOOR, 2 * len(fixed))
-        positions, self.weights = context.band.quadrature(np.r_[fit.poles, fixed], panels=panels)
-        s = context.band.line(positions)
-        fractions = real_fractions(s, fixed) if context.real else 1 / (s[:, None] - fixed)
-        self.functions, self.values = np.c_[fractions, np.ones(len(s))], fit(s).reshape(len(s), -1)
+
+class _SampleRows:
+    """One sample at its nodes: the functions (nodes, m), the values Y (nodes, entries), and the error's weights.
+
+    The nodes are a quadrature or, `at_solves`, the sample's own solves. Each of those stands for an equal share of the
+    band, but for no more than its distance from the nearest pole.
+    """
+
+    def __init__(self, sample: Sample, norm: float, fixed: Array, context: FitContext, at_solves: bool) -> None:
+        fit, band = sample.fit, context.band
+        if at_solves:
+            s, gaps = sample.s, np.abs(band.position(sample.s)[:, None] - band.position(fit.poles))
+            self.weights = gaps.min(axis=1, initial=1 / len(s))
+        else:
+            panels = max(_PANELS if context.floor is None else _PANELS_WITH_FLOOR, 2 * len(fixed))
+            positions, self.weights = band.quadrature(np.r_[fit.poles, fixed], panels=panels)
+            s = band.line(positions)
+        self.functions, self.values = _functions(s, fixed, context.real), fit(s).reshape(len(s), -1)
         scales = np.full(self.values.shape, norm) if context.floor is None else levels(self.values, context.floor)
         self.roots = np.sqrt(self.weights)[:, None] / scales
 
@@ -98,7 +110,14 @@ class _SampleRows:
 
 
 def solve_quotient(
-    fits: Sequence[PoleResidue], context: FitContext, fixed: Array, polynomials: Polynomials, sizes: Array, ridge: float
+    samples: Sequence[Sample],
+    context: FitContext,
+    fixed: Array,
+    polynomials: Polynomials,
+    sizes: Array,
+    ridge: float,
+    *,
+    at_solves: bool = False,
 ) -> SolvedQuotient:
     """With the previous D as D′, which is 1 at first, minimise repeatedly
 
@@ -108,24 +127,33 @@ def solve_quotient(
     1 / max(|Y_i|, floor · max |Y_i|). z_k are the coefficients of the k-th polynomial, in functions that are
     orthonormal under the samples' mean weight for D′ = 1, so the penalty is free of units.
 
-    N and D may share any factor that depends on u, and the last term settles it. It must not hold D to D′: that
-    factor would then tell the other samples of one that is left out, and its error would seem far too small.
+    A loop may stop before it has told two close poles apart. Its fit is then right only at its solves, and `at_solves`
+    takes the norms over those alone. The neighbouring samples make up for what is lost.
+
+    N and D may share any factor that depends on u, and the last term settles it. To hold D near D′ instead would
+    let that factor tell the other samples of one that is left out, whose error would then seem far too small.
     """
-    samples = [_SampleRows(fit, norm, fixed, context) for fit, norm in zip(fits, context.norms, strict=True)]
+    rows = [
+        _SampleRows(sample, norm, fixed, context, at_solves)
+        for sample, norm in zip(samples, context.norms, strict=True)
+    ]
     values = polynomials(context.points) * sizes
-    grams = sum(sample.grams() for sample in samples) / np.array(len(samples))
+    grams = sum(sample.grams() for sample in rows) / np.array(len(rows))
     mixing = _orthonormalising(grams.real if context.real else grams)
-    mean = samples[0].weights @ samples[0].functions @ mixing[0]
+    positions, weights = context.band.quadrature(fixed)
+    mean = weights @ _functions(context.band.line(positions), fixed, context.real) @ mixing[0]
     mean = mean.real if context.real else mean
-    anchors = _ANCHOR * ridge * sizes * np.sqrt(len(samples) / np.prod(2 * polynomials.degrees + 1, axis=1))
-    previous = [np.ones(len(sample.weights)) for sample in samples]
+    anchors = _ANCHOR * ridge * sizes * np.sqrt(len(rows) / np.prod(2 * polynomials.degrees + 1, axis=1))
+    previous = [np.ones(len(sample.weights)) for sample in rows]
     for _ in range(_ITERATIONS):
-        parts = zip(*(sample.blocks(mixing, own) for sample, own in zip(samples, previous, strict=True)), strict=True)
+        parts = zip(*(sample.blocks(mixing, own) for sample, own in zip(rows, previous, strict=True)), strict=True)
         errors = LinearisedErrors(*(np.real(part) if context.real else np.array(part) for part in parts))
         equations = NormalEquations(errors, values, ridge, mean, anchors)
         denominators = values @ equations.solution[:, 0] @ mixing[0].T
-        previous = [sample.functions @ own for sample, own in zip(samples, denominators, strict=True)]
-        logs = [sample.weights @ np.log(np.abs(own)) for sample, own in zip(samples, previous, strict=True)]
+        previous = [sample.functions @ own for sample, own in zip(rows, denominators, strict=True)]
+        logs = [
+            np.average(np.log(np.abs(own)), weights=sample.weights) for sample, own in zip(rows, previous, strict=True)
+        ]
         scale = np.exp(np.mean(logs))
         previous = [own / scale for own in previous]
 

@@ -15,6 +15,7 @@ from pmor_dist.numerics.interpolation.kernels import Kernel
 from pmor_dist.numerics.interpolation.kriging import typical_error
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.numerics.rational.real_form import in_upper_half
+from pmor_dist.numerics.rational.sample import Sample
 from pmor_dist.surrogate.modal_part import ModalPart
 from pmor_dist.surrogate.quotient_part import QuotientPart
 
@@ -38,6 +39,9 @@ _PROMISING = 3
 
 _GROWTH_BETWEEN_SEARCHES = 1.3
 """Searches at geometrically spaced sample counts cost a fixed multiple of the last one."""
+
+_GROWTH_BETWEEN_LONG_SHOTS = 2
+"""A search from a first try that is behind tracking seldom wins, so it is made more rarely."""
 
 _MOST_FITS = 12
 """In one search. The next goes on from where it ends."""
@@ -72,12 +76,13 @@ _KERNEL_SCALE = 0.5
 
 @dataclass(frozen=True)
 class QuotientSize:
-    """Steps of the order, the polynomials and the ridge from first values that follow the samples, and their kind."""
+    """Steps of the order, the terms and the ridge from first values that follow the samples, and two switches."""
 
     order: int = 1
     terms: int = 0
     ridge: int = 0
     multilinear: bool = False
+    at_solves: bool = False
 
 
 @dataclass
@@ -87,26 +92,28 @@ class QuotientSearch:
     size: QuotientSize = QuotientSize()
     _sensitivities: Array | None = None
     _next_search: float = 0
+    _next_long_shot: float = 0
     _leads: bool = False
 
-    def better_than(self, tracked: RegionFit, fits: Sequence[PoleResidue], context: FitContext) -> RegionFit | None:
+    def better_than(self, tracked: RegionFit, samples: Sequence[Sample], context: FitContext) -> RegionFit | None:
         """A quotient that predicts the samples clearly better than the `tracked` fit, if one is found.
 
         While it leads it is fitted in every round. Otherwise it is tried only when a search is due, and only where
         tracking does not suffice. It needs 2d + 3 samples, as a quadratic without mixed terms does with two to spare.
         """
-        (n, d), (outputs, inputs) = context.points.shape, fits[0].shape
+        (n, d), (outputs, inputs) = context.points.shape, samples[0].fit.shape
         due, tracked_error = n >= self._next_search, np.quantile(tracked.errors, QUANTILE)
         if d == 0 or n < 2 * d + 3 or outputs * inputs > _MOST_ENTRIES:
             return None
         if not self._leads and (not due or tracked_error <= _TRACKING_SUFFICES * context.tolerance):
             return None
         assert isinstance(tracked.part, ModalPart)
-        trials = _Trials(fits, context, tracked.part.stable, self._sensitivities)
+        trials = _Trials(samples, context, tracked.part.stable, self._sensitivities)
         if due:
             self._next_search = n * _GROWTH_BETWEEN_SEARCHES
-            if trials.score(self.size) < _PROMISING * tracked.score:
-                self.size = trials.descend(self.size)
+            self.size = min(self.size, QuotientSize(at_solves=not self.size.at_solves), key=trials.score)
+            if trials.score(self.size) < (_PROMISING if n >= self._next_long_shot else 1) * tracked.score:
+                self.size, self._next_long_shot = trials.descend(self.size), _GROWTH_BETWEEN_LONG_SHOTS * n
         self._leads = trials.score(self.size) < _MUST_GAIN * tracked.score
         self._sensitivities = trials.sensitivities
         fit = trials.fit(self.size) if self._leads else None
@@ -120,6 +127,7 @@ class _Counts(NamedTuple):
     terms: int
     ridge: float
     multilinear: bool
+    at_solves: bool
 
 
 class _Trial(NamedTuple):
@@ -133,14 +141,15 @@ class _Trials:
     """Quotients of several sizes for the same samples. The best so far gives the `sensitivities` for the next."""
 
     def __init__(
-        self, fits: Sequence[PoleResidue], context: FitContext, stable: bool, sensitivities: Array | None
+        self, samples: Sequence[Sample], context: FitContext, stable: bool, sensitivities: Array | None
     ) -> None:
-        self._fits, self._context, self._stable = fits, context, stable
+        self._samples, self._context, self._stable = samples, context, stable
+        self._fits = [sample.fit for sample in samples]
         self.sensitivities = np.ones(context.points.shape[1]) if sensitivities is None else sensitivities
         least = _COUNTED_SHARE * context.depth * context.tolerance
         self._poles = [
             fit.poles[fit.contributions(context.band) > least * norm]
-            for fit, norm in zip(fits, context.norms, strict=True)
+            for fit, norm in zip(self._fits, context.norms, strict=True)
         ]
         self._tried: dict[_Counts, _Trial | None] = {}
 
@@ -151,7 +160,7 @@ class _Trials:
         affordable = _MOST_UNKNOWNS / np.cbrt(np.prod(self._fits[0].shape) * (3 - each) ** 2) / (each * order + 1)
         terms = min(_FIRST_TERMS * n, affordable) * _TERMS_STEP**size.terms
         ridge = _FIRST_RIDGE * self._context.tolerance * _RIDGE_STEP**size.ridge
-        return _Counts(order, max(int(min(terms, affordable, n)), d + 1), ridge, size.multilinear)
+        return _Counts(order, max(int(min(terms, affordable, n)), d + 1), ridge, size.multilinear, size.at_solves)
 
     def score(self, size: QuotientSize) -> float:
         if (counts := self._counts(size)) not in self._tried:
@@ -164,7 +173,9 @@ class _Trials:
         polynomials = leading_polynomials(self.sensitivities, counts.terms, multilinear=counts.multilinear)
         try:
             with np.errstate(divide="raise", invalid="raise", over="raise"):
-                solved = solve_quotient(self._fits, context, fixed, *polynomials, counts.ridge)
+                solved = solve_quotient(
+                    self._samples, context, fixed, *polynomials, counts.ridge, at_solves=counts.at_solves
+                )
                 corners, shape = (-np.ones(d), np.ones(d)), self._fits[0].shape
                 part = QuotientPart(
                     *corners, context.band, fixed, solved.coefficients, shape, context.real, self._stable, 0
