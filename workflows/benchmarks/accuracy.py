@@ -11,7 +11,7 @@ import os
 from pathlib import Path
 
 import numpy as np
-from accuracy_cases import CASES, Problem
+from accuracy_cases import CASES, DEFAULT_CACHE, Problem
 from accuracy_peers import METHODS
 from harness import chosen, parser_for, print_head, print_row
 from matplotlib.figure import Figure
@@ -79,8 +79,7 @@ def plot(results):
 
 def main():
     parser = parser_for(__doc__, CASES)
-    default = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser() / "pmor_dist/accuracy"
-    parser.add_argument("--cache", type=Path, default=default, help="default: %(default)s")
+    parser.add_argument("--cache", type=Path, default=DEFAULT_CACHE, help="default: %(default)s")
     parser.add_argument(
         "--again", nargs="*", choices=METHODS, default=["tracked"], help="whose cached results are not used"
     )

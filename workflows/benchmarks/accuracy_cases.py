@@ -13,6 +13,8 @@ from harness import ROOT
 from pmor_dist.models.build import build_model
 from pmor_dist.study import load_study
 
+DEFAULT_CACHE = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser() / "pmor_dist/accuracy"
+
 
 @dataclass(frozen=True)
 class Case:
@@ -20,6 +22,7 @@ class Case:
 
     With `projected`, a Galerkin model stands in for the solver in the truth and on the peers' grids, to save time.
     With `graded`, the peers' frequencies are spaced geometrically although the band's scale is linear.
+    `tolerance` and `target` replace the study's.
     """
 
     title: str
@@ -29,10 +32,12 @@ class Case:
     classic: dict = field(default_factory=dict)
     projected: bool = False
     graded: bool = False
+    tolerance: float | None = None
+    target: str | None = None
 
     @property
     def public(self):
-        return "/" in self.study
+        return not (ROOT / "workflows" / self.study).exists()
 
 
 _HELMHOLTZ = {
@@ -84,10 +89,11 @@ def chebyshev(count):
 class Problem:
     """A case made ready. What it computes is kept in the folder `cache`."""
 
-    def __init__(self, name, cache=None):
-        self.name, self.case, self._cache = name, CASES[name], cache
+    def __init__(self, name, cache=None, case=None):
+        self.name, self.case, self._cache = name, case or CASES[name], cache
         folder = Path(os.environ["PMOR_DIST_DATA"]) if self.case.public else ROOT / "workflows"
-        self.study = load_study(folder / self.case.study)
+        overrides = {"training.tolerance": self.case.tolerance, "model.target": self.case.target}
+        self.study = load_study(folder / self.case.study, [f"{key}={x}" for key, x in overrides.items() if x])
         self.band, self.box, self.tolerance = self.study.band, self.study.box, self.study.training.tolerance
 
     @property

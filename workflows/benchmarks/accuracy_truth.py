@@ -18,10 +18,10 @@ def squares(values):
 
 
 class Direct:
-    """A study of the `matrices` kind, solved in full."""
+    """A study's solver. Only the `matrices` kind has a `system`."""
 
     def __init__(self, study, solver):
-        self.band, self.box, self.system, self._solver = study.band, study.box, solver.system, solver
+        self.band, self.box, self.system, self._solver = study.band, study.box, getattr(solver, "system", None), solver
 
     def values(self, s, point):
         return self.box.named(tuple(point)) | {"s": complex(s)}
@@ -172,7 +172,7 @@ class Truth:
         """`response` is `direct`, or a Galerkin model that stands in for it."""
         band, box, rng = direct.band, direct.box, np.random.default_rng(1)
         points = box.from_cube(2 * qmc.LatinHypercube(box.dimension, seed=rng).random(POINTS) - 1)
-        basis = None if direct.system.output else response.basis
+        basis = response.basis if direct.system and not direct.system.output else None
         curves = [Curve.of(lambda t, p=point: response(band.line(t), p), accuracy) for point in points]
         doubts = []
         for point, curve in zip(points, curves, strict=True):

@@ -1,8 +1,10 @@
 """A SIMULATION of 10 to 1000 workers: the real coordinator and real jobs, with made-up solve times on a virtual clock.
 
-    python workflows/benchmarks/workers.py [few] [many] [--solve-seconds 60]
+    python workflows/benchmarks/workers.py [few] [many] [muffler] [rlc_tree] [--solve-seconds 60]
 
-Solve times are log-normal: nine in ten lie between 0.4 and 2 times the mean. The coordinator's fits take the processor
+`few` and `many` train `tracked` in its usual rounds. The others train `auto`, with `parallel` set to the workers.
+Solve times are log-normal: nine in ten lie between 0.4 and 2 times the mean.
+ The coordinator's fits take the processor
 time that they really took. Queues, start-up, the network and the store take none.
 """
 
@@ -13,15 +15,19 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
-from harness import chosen, drive, parser_for, print_head, print_row, zoo
+from harness import ROOT, chosen, drive, parser_for, print_head, print_row, zoo
 
+from pmor_dist.methods.protocol import Goal
+from pmor_dist.methods.table import started
 from pmor_dist.methods.tracked import Tracked
+from pmor_dist.study import load_study
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.training.coordinator import Coordinator
 
 WORKERS = 10, 30, 100, 300, 1000
 BUDGET = 8000
 MODELS = {"few": {"dimension": 2, "tolerance": 1e-3}, "many": {"dimension": 6, "tolerance": 3e-2}}
+STUDIES = {"muffler": ("muffler/muffler.toml", 1e-3), "rlc_tree": ("rlc_tree.toml", 1e-2)}
 _SPREAD = 0.5
 
 
@@ -62,15 +68,20 @@ class Replayed:
 class Work:
     """Runs each job once, and gives its solves the same made-up times in every simulation."""
 
-    def __init__(self, solve, mean):
-        self._bench, self._mean = drive.Bench(solve), mean
-        self.times = {}
+    def __init__(self, solve, mean, spread=_SPREAD):
+        self._bench, self._mean, self._spread = drive.Bench(solve), mean, spread
+        self.times, self._counts = {}, {}
+
+    def with_spread(self, spread):
+        """The same solves, which are not made again, with other times."""
+        self._spread, self.times = spread, {}
+        return self
 
     def run(self, job):
         before = self._bench.solves
         outcome = self._bench.run(job)
         factors = np.random.default_rng(int(job.key, 16)).lognormal(
-            -(_SPREAD**2) / 2, _SPREAD, self._bench.solves - before
+            -(self._spread**2) / 2, self._spread, self._counts.setdefault(job.key, self._bench.solves - before)
         )
         self.times.setdefault(job.key, self._mean * factors)
         return outcome
@@ -144,12 +155,32 @@ def compare(dimension, tolerance, solve_seconds):
     assert difference == 0 and eager.error_estimate == result.error_estimate
 
 
+def large_rounds(name, solve_seconds, all_workers):
+    """The same training is timed with solves of equal and of uneven length."""
+    path, tolerance = STUDIES[name]
+    study = load_study(ROOT / "workflows" / path)
+    solve, traits = drive.solver_of(study)
+    columns = "state", "solves begun", "rounds", "seconds in fits", "wall time in solves", "if their times are uneven"
+    print_head(f"Simulated: {name} to {tolerance:g}, with solves of {solve_seconds:g} s", "workers", *columns)
+    for workers in all_workers:
+        method = Timed(started("auto", Goal(study.band, study.box, traits, tolerance, parallel=workers)))
+        work = Work(solve, solve_seconds, spread=0)
+        even = simulate(method, work, workers, speculate=False)
+        uneven = simulate(Replayed(method), work.with_spread(_SPREAD), workers, speculate=False)
+        counts = even.coordinator.verdict.state, even.solves + even.extra, len(method.steps) - 1
+        print_row(workers, *counts, f"{method.seconds:.0f}", *(f"{x.wall / solve_seconds:.1f}" for x in (even, uneven)))
+
+
 def main():
-    parser = parser_for(__doc__, MODELS)
+    parser = parser_for(__doc__, MODELS | STUDIES)
     parser.add_argument("--solve-seconds", type=float, default=60, help="the mean time of a solve")
+    parser.add_argument("--workers", type=int, nargs="+", default=[10, 100, 1000], help="for the large rounds")
     arguments = parser.parse_args()
-    for name in chosen(arguments, MODELS):
-        compare(**MODELS[name], solve_seconds=arguments.solve_seconds)
+    for name in chosen(arguments, MODELS | STUDIES):
+        if name in MODELS:
+            compare(**MODELS[name], solve_seconds=arguments.solve_seconds)
+        else:
+            large_rounds(name, arguments.solve_seconds, arguments.workers)
 
 
 if __name__ == "__main__":

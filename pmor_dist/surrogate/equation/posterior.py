@@ -77,8 +77,7 @@ def _iterated(inverse: Array, to_input: Array, iterations: int) -> Array:
 
 
 class Posterior:
-    """The equation, given these solves. `factor` is the Cholesky factor of G, each solve scaled by `scales` to size 1.
-    """
+    """The equation, given these solves. `factor` is the Cholesky factor of G, each solve scaled by `scales` to size 1."""
 
     def __init__(self, solves: ReducedSolves, prior: Prior) -> None:
         self.solves, self.prior = solves, prior
