@@ -37,7 +37,7 @@ def command(study_file: Path, workers: int | None, overrides: tuple[str, ...]) -
     click.echo(f"{study_file}:")
     print_rows(_settings(prepared))
     print_rows([*_shortened(prepared.taken), *(("note", note) for note in prepared.notes)])
-    print_rows(_solve(prepared) if prepared.model else _designs(prepared))
+    print_rows(_solve(prepared, workers) if prepared.model else _designs(prepared))
     print_rows([("would launch", launch if prepared.model else "nothing, as there is no solver")])
     print_rows([("run", f"{prepared.run}{_state_of_run(prepared)}")])
 
@@ -70,7 +70,8 @@ def _shortened(taken: Sequence[tuple[str, str]]) -> Iterator[tuple[str, str]]:
         yield from rows
 
 
-def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:
+def _solve(prepared: "Prepared", workers: int | None) -> Iterator[tuple[str, str]]:
+    from pmor_dist.cli.advice import advice
     from pmor_dist.methods.diagnosis import FEWEST_SOLVES, diagnose
     from pmor_dist.methods.sweeps import first_frequencies
     from pmor_dist.models.protocol import SolveError
@@ -107,6 +108,9 @@ def _solve(prepared: "Prepared") -> Iterator[tuple[str, str]]:
     if len(solves) >= FEWEST_SOLVES:
         readings = Readings.of([Snapshot(x.s, x.solution.output, x.solution.sketch) for x in solves])
         yield from (("note", note) for note in diagnose([readings], band, prepared.traits))
+    yield from advice(
+        prepared.study, workers, len(solved.solution.output), has_state=solved.solution.sketch is not None
+    )
 
 
 def _designs(prepared: "Prepared") -> Iterator[tuple[str, str]]:

@@ -66,6 +66,9 @@ def test_check_makes_one_solve_and_writes_nothing(project):
     assert all(words in done.stdout for words in ["2 × 1", "one solve", "3 workers on this machine"])
     assert len(project.calls("started")) == 1
     assert not project.run.exists()
+    assert ('method = "auto"' in done.stdout, "training.parallel" in done.stdout) == (True, False)
+    done = invoke("check", project.study, "--workers=32", "--set=training.method=auto")
+    assert ('method = "auto"' in done.stdout, "training.parallel = 32" in done.stdout) == (False, True)
     project.order(trouble="raise", when="True")
     done = invoke("check", project.study)
     assert done.exit_code == 1

@@ -9,7 +9,7 @@ from scipy import sparse
 from pmor_dist.methods.classic.cleanup import Cleanup
 from pmor_dist.methods.classic.loop import GreedyLoop
 from pmor_dist.methods.classic.sweep import GreedySweep
-from pmor_dist.methods.jobs import Probe
+from pmor_dist.methods.jobs import Probe, StateProbe
 from pmor_dist.methods.on_band import OnBandJob
 from pmor_dist.methods.sweeps import WholeSweep
 from pmor_dist.methods.tracked import Sweep
@@ -24,6 +24,7 @@ def jobs(real, complex_, flag):
     return {
         "3ed7cb85e6b413e9": Probe((real(0.25), real(-1e-7)), (complex_(0.5j), complex_(-0.125 + 3j))),
         "0a21329c46062306": Probe((), (complex_(1),)),
+        "99c6ae155148f89e": StateProbe((real(0.25),), (complex_(0.5j),)),
         "cb6db101feee7f11": Sweep((real(0.25),), band, flag(True), real(1e-3)),
         "a5c7c533f1f151b3": Sweep((real(0.25), real(3)), band, flag(False), real(1e-3), (complex_(0.5j),), "minimal"),
         "39d944760a27505f": GreedySweep((real(0.25),), GreedyLoop(band, real(1e-4), cleanup, 10, 100, True, True)),

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
-from tests.support import drive, zoo
+from tests.support import drive, geometry, zoo
 
-__all__ = ["ROOT", "chosen", "drive", "parser_for", "print_head", "print_row", "zoo"]
+__all__ = ["ROOT", "chosen", "drive", "geometry", "parser_for", "print_head", "print_row", "zoo"]
 
 ROOT = Path(__file__).parents[2]
 threadpool_limits(1)

@@ -32,7 +32,7 @@ ROWS = {
     "rlc_tree": replace(CASES["rlc_tree"], tolerance=1e-2),
     "muffler": _MUFFLER,
     "remeshed": replace(_MUFFLER, title="muffler, remeshed", tolerance=1e-2, target="muffler.py:remeshed"),
-    "plate": Case("plate", "plate/plate.toml", ((24, 4), (32, 6), (32, 8)), 0, tolerance=1e-3, target="plate.py:solve"),
+    "plate": Case("plate", "plate/plate.toml", ((24, 4), (32, 6), (32, 8)), 0, tolerance=1e-3),
 }
 
 

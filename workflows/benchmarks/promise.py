@@ -1,4 +1,4 @@
-"""How often the error claim is wrong, on the generated models of tests/support/zoo.py.
+"""How often the error claim is wrong, on the generated models of zoo.py and geometry.py in tests/support.
 
     python workflows/benchmarks/promise.py [FAMILY ...] [--first-seed 100] [--seeds 8] [--budget 3000] [--method M]
 
@@ -14,14 +14,14 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 
 import numpy as np
-from harness import chosen, drive, parser_for, print_head, print_row, zoo
+from harness import chosen, drive, geometry, parser_for, print_head, print_row, zoo
 
 from pmor_dist.methods.protocol import Goal
 from pmor_dist.methods.table import started
 from pmor_dist.surrogate.record import Traits
 from pmor_dist.training.coordinator import Coordinator
 
-FAMILIES = {family.__name__: family for family in (*zoo.FAMILIES, *zoo.SWEPT_FAMILIES)}
+FAMILIES = {family.__name__: family for family in (*zoo.FAMILIES, *geometry.GEOMETRIES, *zoo.SWEPT_FAMILIES)}
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Trial:
     estimate: float
     error: float
     seconds: float
+    method: str
 
     @property
     def wrong(self):
@@ -49,19 +50,21 @@ class Trial:
     def cells(self):
         remarks = ["wrong"] * self.wrong + ["estimate too low"] * self.too_low
         ratios = f"{self.estimate:.2f}", f"{self.error:.2f}"
-        counts = self.family, self.seed, self.parameters, self.state, self.solves
+        counts = self.family, self.seed, self.parameters, self.method, self.state, self.solves
         return *counts, *ratios, f"{self.seconds:.0f}", ", ".join(remarks)
 
 
 def trial(family, seed, budget, method):
     model, start = zoo.specimen(FAMILIES[family], seed), time.process_time()
     bench, estimate, error = drive.Bench(model.solve), np.nan, np.nan
+    used = method
     try:
         goal = Goal(model.band, model.box, Traits(real=model.real), model.tolerance, sweep=model.sweep)
         budgets = (None, budget // 20, model.sweep) if model.sweep else (budget,)
         coordinator = Coordinator(started(method, goal), *budgets)
         result, state = bench.drive(coordinator), coordinator.verdict.state
         if result:
+            used = result.details.get("method_used", method)
             estimate = np.nan if result.error_estimate is None else result.error_estimate
             error = np.quantile(model.errors(result.surrogate, 50), 0.9)
     except Exception:  # it is counted, and the other models still run
@@ -76,6 +79,7 @@ def trial(family, seed, budget, method):
         bench.solves // (model.sweep or 1),
         *ratios,
         time.process_time() - start,
+        used,
     )
 
 
@@ -102,7 +106,7 @@ def main():
     families, trials = chosen(arguments, FAMILIES), []
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     columns = "state", "solves", "estimate / tolerance", "true error / tolerance", "processor seconds", ""
-    print_head("Each model", "family", "seed", "parameters", *columns)
+    print_head("Each model", "family", "seed", "parameters", "method", *columns)
     with ProcessPoolExecutor(arguments.processes) as pool:
         futures = [
             pool.submit(trial, family, seed, arguments.budget, arguments.method)

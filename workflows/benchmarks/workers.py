@@ -4,8 +4,8 @@
 
 `few` and `many` train `tracked` in its usual rounds. The others train `auto`, with `parallel` set to the workers.
 Solve times are log-normal: nine in ten lie between 0.4 and 2 times the mean.
- The coordinator's fits take the processor
-time that they really took. Queues, start-up, the network and the store take none.
+The coordinator's fits take the processor time that they really took. Queues, start-up, the network and the store take
+none.
 """
 
 import heapq

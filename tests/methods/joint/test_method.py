@@ -207,3 +207,22 @@ def test_existing_sweeps_with_many_outputs(designs, state):
     result, verdict = method_named("joint").fit_designs(Goal(model.band, model.box, Traits(real=True), 1e-3), sweeps)
     assert (verdict.state, len(result.details["suggested"])) == (state, 3 * (state == "limit"))
     assert result.error_estimate > np.quantile(model.errors(result.surrogate, 20), 0.9) / 3
+
+
+def test_without_a_state_auto_costs_no_more_than_tracked():
+    model = chain(dimension=1, state=False, tolerance=1e-2)
+    benches = [Bench(model.solve) for _ in range(2)]
+    run = trained(model, "auto", bench=benches[0])
+    trained(model, "tracked", bench=benches[1])
+    assert {job.point for job, _ in run.settled[:8]} <= set(map(tuple, run.result.surrogate.record.points))
+    assert benches[0].solves <= 1.2 * benches[1].solves
+
+
+def test_tracked_fills_its_rounds_too():
+    model = chain(tolerance=1e-2)
+    method = method_named("tracked").start(Goal(model.band, model.box, Traits(real=True), 1e-2, parallel=32))
+    settled, bench, rounds = [], Bench(model.solve), []
+    while not (step := method.advance(settled)).verdict:
+        rounds.append(len(step.jobs))
+        settled += [(job, bench.run(job)) for job in step.jobs]
+    assert (step.verdict.state, rounds) == ("converged", [32, 32])

@@ -1,0 +1,26 @@
+"""Keys that `check` suggests, once it has seen a solve."""
+
+from collections.abc import Iterator
+
+from pmor_dist.cluster.sizes import DEFAULT_SLURM_WORKERS, sizes_of
+from pmor_dist.methods.joint.prospects import MANY_OUTPUTS
+from pmor_dist.study import Study
+
+_BUSY_BY_JOINT = 8
+"""Its rounds start at four solves and grow with the training, to some twenty."""
+
+_BUSY_BY_TRACKED = 5
+"""For each parameter: about the workers that its usual rounds keep more than half busy."""
+
+
+def advice(study: Study, workers: int | None, outputs: int, *, has_state: bool) -> Iterator[tuple[str, str]]:
+    training, d = study.training, study.box.dimension
+    suits_joint = d > 0 and (has_state or outputs >= MANY_OUTPUTS)
+    if suits_joint and training.method == "tracked":
+        seen = "a state" if has_state else "so many outputs"
+        yield "suggestion", f'with {seen}, training.method = "auto" is likely to need far fewer solves'
+    sizes, cluster = sizes_of(study, workers), study.cluster
+    count = sizes.local_workers if cluster.kind == "local" else sizes.workers or DEFAULT_SLURM_WORKERS
+    busy = _BUSY_BY_JOINT if suits_joint and training.method in ("joint", "auto") else _BUSY_BY_TRACKED * (d + 1)
+    if d and training.method != "classic" and count > max(busy, training.parallel):
+        yield "suggestion", f"workers would idle. training.parallel = {count} spends more solves to end sooner"
