@@ -38,7 +38,7 @@ def _rows(summary: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
     if summary.get("sweeps"):
         yield "sweeps", str(summary["sweeps"])
     yield "solves", f"{summary['solves']} ({summary['new_solves']} in the latest call)"
-    if summary.get("workers"):
+    if summary.get("workers") and "busy_workers" in summary:  # earlier releases stored the one without the other
         yield "workers", f"{summary['busy_workers']} of {summary['workers']} busy"
     if (seconds := summary["seconds"])["solver"]:
         yield "time", f"{duration(seconds['wall'])}, and {duration(seconds['solver'])} in the solver on all workers"

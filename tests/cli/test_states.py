@@ -38,6 +38,7 @@ STATES = {
     "limit": ("limit", lambda run: rewrite(run, {"state": "limit"} | FAILURES)),
     "failed": ("failed", lambda run: rewrite(run, {"state": "failed"} | FAILURES)),
     "queued": ("queued", lambda run: mark_queued(run, "7")),
+    "queued after a kill": ("queued", lambda run: rewrite(run, {"state": "queued", "job_id": "7", "workers": 2})),
     "killed at once": ("interrupted", unstarted),
 }
 

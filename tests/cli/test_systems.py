@@ -46,7 +46,7 @@ def test_the_version_is_the_projects():
 def test_without_posix_runs_are_read_and_training_points_to_wsl(trained):
     point = "--param=a=0.5 --param=b=0.5"
     reading = ["--version", "--help", "init new", "status study.run", f"eval study.run {point}", "report study.run"]
-    reading += ["export study.run -o all.zip", f"export all.zip -o one.mat {point}"]
+    reading += ["export study.run -o all.zip", "export study.run -o all.zarr", f"export all.zip -o one.mat {point}"]
     solving = ["train study.toml", "check study.toml", "submit study.toml", "validate study.run"]
     words = [sys.executable, "-c", LIKE_WINDOWS, *reading, *solving]
     environment = os.environ | {"PYTHONPATH": str(CHECKOUT)}
