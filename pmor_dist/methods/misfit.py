@@ -12,6 +12,7 @@ import numpy as np
 from pmor_dist.arrays import Array, Point
 from pmor_dist.methods.check import MARGIN, UNCLAIMED
 from pmor_dist.methods.protocol import Result, Verdict
+from pmor_dist.numerics.measure import levels, peak_of
 from pmor_dist.numerics.rational.pole_residue import l2_norm
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.model import Surrogate
@@ -26,7 +27,7 @@ def misfit(surrogate: Surrogate, point: Point, readings: Readings, *, dense: boo
 
     Each reading stands for the cell of the band that is nearest to it. A `dense` sweep gives the norm too. Among a few
     solves, one on a sharp peak would then count far too much: its cell is cut to its distance from the nearest pole,
-    and the norm is the surrogate's. With a floor, the error is max |Ŷ − Y| / max(|Y|, floor · max |Y|), entrywise.
+    and the norm and the peak are the surrogate's. With a floor, the error is max |Ŷ − Y| / max(|Y|, floor · peak).
     """
     band, u = surrogate.band, surrogate.box.to_cube(point)
     part, positions = part_at(surrogate.parts, u), band.position(readings.s)
@@ -44,8 +45,8 @@ def misfit(surrogate: Surrogate, point: Point, readings: Readings, *, dense: boo
     if not np.isfinite(difference).all():
         return 1.0
     if floor is not None:
-        levels = np.maximum(np.abs(exact), floor * np.abs(exact).max())
-        return float((np.abs(difference) / levels).max()) if levels.all() else float(difference.any())
+        peak = max(np.abs(exact).max(), 0 if dense else peak_of(part.at(u), band))
+        return float((np.abs(difference) / levels(exact, floor, peak)).max()) if peak else float(difference.any())
     error = l2_norm(difference, weights)
     return error / (norm or l2_norm(exact, weights) or error) if error else 0.0
 

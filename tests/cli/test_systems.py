@@ -14,7 +14,7 @@ from pmor_dist.release import VERSION
 CHECKOUT = Path(__file__).parents[2]
 
 LIKE_WINDOWS = """
-import json, os, signal, socket, sys
+import functools, json, os, signal, socket, sys
 import numpy, psutil, rich.console, scipy.io, subprocess, asyncio  # they have their own ways with Windows
 from click.testing import CliRunner
 
@@ -22,6 +22,7 @@ for name in "SIGUSR1 SIGUSR2 SIGHUP SIGKILL SIGCHLD SIGALRM SIGQUIT SIGPIPE".spl
     delattr(signal, name)
 for name in "fork killpg setsid getpgid getuid sched_getaffinity O_DIRECTORY pread pwrite".split():
     vars(os).pop(name, None)
+socket.socketpair = functools.partial(socket.socketpair, socket.AF_UNIX)  # Windows has its own, for asyncio
 del socket.AF_UNIX
 sys.modules.update(dict.fromkeys(["fcntl", "grp", "pty", "pwd", "resource", "termios"]))
 

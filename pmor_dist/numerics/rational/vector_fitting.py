@@ -55,6 +55,9 @@ _EQUAL_WEIGHT = 0.3
 _FAR = 30
 """Times the largest |s|. Poles beyond it imitate a polynomial, with huge terms that cancel."""
 
+_WORTH_GROWTH = 0.5
+"""A polynomial must cut the error to this share. Any measured sweep gains a little from further terms."""
+
 _MOST_TERMS = 5
 """Of the polynomial. An inductor needs two, a mass three, and a beam's stiffness at one wavenumber five."""
 
@@ -197,7 +200,7 @@ class _PoleTrial:
 def _best_trial(band: Band, s: Array, values: Array, real: bool, tolerance: float, stable: bool) -> _PoleTrial:
     """Poles and a constant. If those fail, or need far poles, a polynomial of rising degree is tried in their place.
 
-    It is kept if it predicts better, or about as well without the far poles. Each degree is screened with the near
+    It is kept if it predicts far better, or about as well without the far poles. Each degree is screened with the near
     poles found so far, so that a noisy sweep is not searched again and again.
     """
     best = _PoleTrial.of(band, s, values, real, 1, stable).grown(tolerance)
@@ -207,7 +210,7 @@ def _best_trial(band: Band, s: Array, values: Array, real: bool, tolerance: floa
         bare, near = _PoleTrial.of(band, s, values, real, terms, stable), best.poles[~best.far]
         if bare.most_poles < 0:
             break
-        bar = max(tolerance, best.error / _PROGRESS) if best.far.any() else _PROGRESS * best.error
+        bar = max(tolerance, best.error / _PROGRESS) if best.far.any() else _WORTH_GROWTH * best.error
         screened = min(bare, bare.relocated(near[: bare.most_poles]), key=lambda trial: trial.error)
         if screened.error <= bar:
             fresh = bare.grown(tolerance)
