@@ -42,7 +42,7 @@ def test_a_coordinator_that_is_requeued_before_any_worker_came_says_so(oscillato
 
 
 @pytest.mark.usefixtures("short_pauses")
-def test_a_controller_that_stands_still_takes_the_job_after_all(study_with, tmp_path, caplog):
+def test_a_controller_that_stands_still_is_waited_for(study_with, tmp_path, caplog):
     """No wrapper: the request waits in the controller's socket for longer than sbatch does."""
     controller = int(Path(os.environ["SLURM_CONF"]).with_name("controller.pid").read_text())
     before = all_jobs()

@@ -58,7 +58,7 @@ def test_login_and_compute_nodes_name_their_network_differently(study_with, tmp_
 
 
 def test_a_client_of_a_slurm_cluster_trains(oscillator, local_responses, tmp_path):
-    """As docs/clusters.md shows it, but on loopback. The cluster has no worker until the training needs one."""
+    """As docs/clusters.md shows it, but on loopback. The training begins before any worker has come."""
     with (
         SLURMCluster(
             cores=1,
@@ -74,7 +74,7 @@ def test_a_client_of_a_slurm_cluster_trains(oscillator, local_responses, tmp_pat
         ) as cluster,
         Client(cluster) as client,
     ):
-        cluster.adapt(maximum_jobs=1, wait_count=60)
+        cluster.adapt(minimum_jobs=1, maximum_jobs=1)
         pmor_dist.train(oscillator.study, client=client)
     assert all(job_field(job, "Name") == "dask-worker" for job in {call["job"] for call in oscillator.calls})
     assert oscillator.responses() == local_responses

@@ -33,7 +33,10 @@ def open_allocation(settings: JobSettings, sizes: Sizes, run: Path) -> Iterator[
     count = sizes.workers or max(room, 1)
     if count > room:
         each = f"{sizes.cores} on {sizes.nodes} nodes of their own" if sizes.nodes > 1 else sizes.cores
-        raise InputError(f"the allocation's cores, {nodes}, have room for {room} workers of {each}, not {count}")
+        advice = ". cluster.nodes_per_worker spreads one over more nodes" if sizes.ranks > 1 and not room else ""
+        raise InputError(
+            f"the allocation's cores, {nodes}, have room for {room} workers of {each}, not {count}{advice}"
+        )
     groups = groups[:count]
     host = address_for_nodes(settings.interface, settings.coordinator_interface)
     srun = [
