@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pmor_dist.methods import joint, tracked
 from pmor_dist.methods.jobs import Probe
 from pmor_dist.methods.joint import Joint
@@ -30,17 +32,20 @@ class Auto:
         if self._tracked is None and not self._goal.box.dimension:
             self._hand_over(_ONE_DESIGN, settled)
         if self._tracked is None:
-            step = self._joint.advance(settled)
-            if self._joint.obstacle is None:
-                return step
-            self._hand_over(self._joint.obstacle, settled)
+            try:
+                step = self._joint.advance(settled)
+                if (obstacle := self._joint.obstacle) is None:
+                    return step
+            except np.linalg.LinAlgError as error:
+                obstacle = f"the equation's fit broke down ({error})"
+            self._hand_over(obstacle, settled)
         assert self._tracked is not None
         step = self._tracked.advance(settled[self._offset :])
         self._is_confirmed = step.verdict is not None and step.verdict.state == "converged"
         return replace(step, wait_for=step.wait_for + self._offset)
 
     def _hand_over(self, reason: str, settled: Settled) -> None:
-        goal, self._offset, self._reason = self._goal, len(settled), reason
+        goal, self._offset, self._reason = self._goal, self._joint.issued, reason
         if goal.sweep:
             swept = [(job.point, outcome) for job, outcome in settled if isinstance(outcome, Readings)]
             goal = replace(goal, existing=(*goal.existing, *swept))

@@ -1,4 +1,4 @@
-"""Seeded families whose parameters are lengths: a horn on finite elements, and the states that real codes give for it."""
+"""Seeded families whose parameters are lengths: a horn on finite elements, with the states that real codes give."""
 
 import zlib
 from collections.abc import Callable

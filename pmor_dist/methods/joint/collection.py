@@ -93,7 +93,7 @@ class SolveCollection:
         scales = [np.full(x.shape[1], (np.median(sizes(x)) or sizes(x).max() or 1) / inputs**0.5) for x in blocks]
         columns = np.linalg.qr(np.concatenate(blocks, axis=1) / np.concatenate(scales)[:, None])[0]
         basis, singular = principal_directions(columns, real=self.real)
-        basis = basis[:, : min(max(np.count_nonzero(singular > cut), inputs + 1), MOST_RANK)]
+        basis = basis[:, : max(min(np.count_nonzero(singular > cut), MOST_RANK), inputs + 1)]
         maps = basis[:inputs], basis[inputs : inputs + rows] * scales[1][0]
         designs, coordinates = self.cube[self.owners[chosen]], basis.conj().T @ columns
         solves = ReducedSolves(band, self.box, self.real, self.s[chosen], designs, coordinates, *maps)

@@ -41,6 +41,9 @@ _TAKEN_WHOLE = 48
 _LOSSLESS = 1e-10
 """A loss factor η turns the phase by about η, which shows here as η². Below 1e-5 the band needs an offset."""
 
+_ON_THE_BAND = 3
+"""Any training makes this many solves on the band itself. Two would do: with losses their phases never agree."""
+
 _DESIGNS_TRIED = 4
 """For what holds at all designs alike, such as stability."""
 
@@ -48,8 +51,7 @@ _WELL_PREDICTED = 0.1
 """Waiting solves stay out once they are predicted to this share of the tolerance, in the root mean square."""
 
 _FITTING_SHARE = 0.02
-"""The accuracy of the rational fit at a design, as a share of the expected error or the tolerance, whichever is less.
-"""
+"""The accuracy of the rational fit at a design, as a share of the lesser of expected error and tolerance."""
 
 _STABILITY_COST = 3
 """A system counts as stable unless stable poles fit its predictions this many times worse than free ones."""
@@ -93,11 +95,13 @@ class EquationLearner:
             return False
         self._seen = len(collection)
         self._rounds += [len(self._history)] * (len(collection.points) - len(self._rounds))
+        is_outdated = self.is_full  # it takes in no more, but a large output may have gained coordinates
         if collection.uses_state and (reason := unusable_state(collection)):
             collection.uses_state, self._tuned_at = False, 0
             self.lacks_state = reason if collection.output_rows < MANY_OUTPUTS else None
-            if len(self.taken):
-                self.refit()
+            is_outdated = True
+        if is_outdated and len(self.taken):
+            self._refit()
         self._take_in(np.random.default_rng(len(collection)))
         self._move_off_undamped_poles()
         return True
@@ -122,13 +126,15 @@ class EquationLearner:
                 # A weighted draw without replacement. The very worst would be neighbours on one peak.
                 waiting = waiting[np.argsort(rng.exponential(size=len(errors)) / (errors**2 + 1e-60))[:count]]
             self.taken, is_fitted = np.r_[self.taken, waiting], True
-            self.refit()
+            self._refit()
 
     def _move_off_undamped_poles(self) -> None:
         """Without losses each entry keeps its phase, up to a sign. A pole in the band then makes the norm infinite."""
-        band, outputs = self.band, self.collection.outputs(self.taken)
-        if band.offset or band.relative_offset or len(outputs) < _LEAST_INTAKE:
+        band = self.band
+        if band.offset or band.relative_offset or len(self.taken) < _LEAST_INTAKE:
             return
+        # An earlier training may have solved beside the band.
+        outputs = self.collection.outputs(np.argsort(band.clearance(self.collection.s), kind="stable")[:_ON_THE_BAND])
         if np.all(np.abs((outputs**2).sum(axis=0)) >= (1 - _LOSSLESS) * (np.abs(outputs) ** 2).sum(axis=0)):
             fitting = LoewnerFitting(band, self._goal.traits.real, False, 1e-3)
             poles = np.concatenate([fitting(self.posterior.at(u).outputs).fit.poles for u in self._designs()])
@@ -137,7 +143,7 @@ class EquationLearner:
     def _designs(self) -> Array:
         return scattered_points(_DESIGNS_TRIED, self._goal.box.dimension, seed=0)
 
-    def refit(self) -> None:
+    def _refit(self) -> None:
         """Fit the solves that are taken, and calibrate the spread by those that cross-validation holds out."""
         solves, self._projection = self.collection.reduced(self.taken, self.band, self._cut)
         n = len(self.taken)
@@ -237,10 +243,8 @@ class EquationLearner:
         """Those of the cross-validation, for a surrogate that has no check."""
         collection, held = self.collection, self.taken[self.trial.validation.held]
         predicted = collection.compression.padded(self.trial.validation.outputs_and_spread()[0])
-        errors, owners = (
-            np.abs(collection.compression.lifted(predicted - collection.outputs(held))),
-            collection.owners[held],
-        )
+        errors = np.abs(collection.compression.lifted(predicted - collection.outputs(held)))
+        owners = collection.owners[held]
         return [
             HeldOutErrors(collection.points[k], collection.s[held][owners == k], errors[owners == k])
             for k in np.unique(owners)

@@ -40,13 +40,13 @@ _FIRST_CHECK_SEED = 3_000_000
 
 
 class Joint:
-    """`obstacle` says why no equation could be learnt, once that has ended the training."""
+    """`obstacle` says why no equation could be learnt, once that has ended the training. `issued` counts its jobs."""
 
     def __init__(self, goal: Goal) -> None:
         self.obstacle: str | None = None
         self._goal, self._learner, self._progress = goal, EquationLearner(goal), Progress()
         self.rounds = (SweepRounds if goal.sweep else SolveRounds)(goal, self._learner)
-        self._issued = self._seen = self._solves = self._checks = self._rounds_within = 0
+        self.issued = self._seen = self._solves = self._checks = self._rounds_within = 0
         self._failed: list[Point] = []
         self._offers: list[Offer] = []
         self._expected, self._look_ahead, self._calibration = np.inf, 0.0, 1.0
@@ -94,7 +94,7 @@ class Joint:
 
     @property
     def _seed(self) -> int:
-        return self._given + self._issued
+        return self._given + self.issued
 
     def _learn(self, settled: Settled) -> None:
         """Fit all settled solves, scan the box for its expected errors, and publish."""
@@ -160,7 +160,7 @@ class Joint:
 
     def _issue_check(self, jobs: Sequence[Job]) -> Step:
         """The rest of a large round trains, in case the check fails."""
-        self._stage = range(self._issued, self._issued + len(jobs))
+        self._stage = range(self.issued, self.issued + len(jobs))
         self._checked += self._stage
         spare = self.rounds.blind(max(self._goal.parallel - len(jobs), 0), self._seed + 1)
         return replace(self._issue([*jobs, *spare]), wait_for=self._stage.stop)
@@ -189,9 +189,9 @@ class Joint:
             return Step(verdict=verdict)
         self._check, self._checks, self._rounds_within = None, self._checks + 1, 0
         self._calibration = float(np.clip((estimate or 0) / self._expected, *_CALIBRATION_RANGE))
-        return self._issue([]) if len(settled) < self._issued else self.advance(settled)
+        return self._issue([]) if len(settled) < self.issued else self.advance(settled)
 
     def _issue(self, jobs: Sequence[Job]) -> Step:
         """A step that waits for these jobs and all before them."""
-        self._issued += len(jobs)
-        return Step(jobs, self._issued)
+        self.issued += len(jobs)
+        return Step(jobs, self.issued)

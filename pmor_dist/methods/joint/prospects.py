@@ -63,7 +63,7 @@ class Progress:
 
     @property
     def order(self) -> float:
-        """The p in error ∝ count^−p, by least squares since the count was 0.4 of today's. Infinite if that is too soon."""
+        """The p in error ∝ count^−p, by least squares since 0.4 of the present count. Infinite if it is too soon."""
         counts, logs = np.array(self._counts), np.array(self._logs)
         recent = np.arange(len(counts)) >= np.searchsorted(counts, 0.4 * counts[-1], side="right") - 1
         if counts[0] > 0.5 * counts[-1] or len(np.unique(counts[recent])) < 3:

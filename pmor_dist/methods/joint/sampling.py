@@ -93,7 +93,7 @@ def look_ahead_error(learner: EquationLearner, offer: Offer, readings: Readings,
 
 
 def apart(offers: Sequence[Offer], count: int, solved: Array) -> list[Offer]:
-    """The worst offers, for whole sweeps: one that is nearer to a chosen design than to any `solved` counts for less."""
+    """The worst offers, for sweeps. One that is near a chosen design, for its gap to the `solved`, counts for less."""
     designs, errors = np.array([offer.u for offer in offers]), np.array([offer.error for offer in offers])
     gaps, chosen = cdist(designs, solved).min(axis=1) + 1e-12, []
     for _ in range(min(count, len(offers))):

@@ -41,7 +41,7 @@ class RationalModel:
 
 @dataclass(frozen=True)
 class LoewnerFitting:
-    """How to fit: to this `accuracy` in the relative L2 norm or, given a `floor`, relative to max(|Y|, floor · peak)."""
+    """Fits to this `accuracy` in the relative L2 norm or, given a `floor`, relative to max(|Y|, floor · peak)."""
 
     band: Band
     real: bool

@@ -8,11 +8,12 @@ The prediction at x is the u of least variance. In a real system the coefficient
 the imaginary part of a solve are an equation each, and G is real.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.linalg.lapack import zgetrf, zgetrs
 
 from pmor_dist.arrays import Array
 from pmor_dist.surrogate.equation.prior import Prior, frequency_functions
@@ -54,7 +55,9 @@ class Prediction:
         columns = inverse @ adjoint(to_input)
         least = _inverse(to_input @ columns)
         covariance = inverse - columns @ least @ adjoint(columns)
-        return Prediction(_iterated(inverse, to_input, iterations), covariance, np.abs(np.einsum("tkk->tk", least)))
+        return Prediction(
+            _iterated(inverse.__matmul__, to_input, iterations), covariance, np.abs(np.einsum("tkk->tk", least))
+        )
 
     def spread(self, to_output: Array) -> Array:
         """The standard deviation (t, outputs, inputs) of each entry of the output, up to a common factor."""
@@ -69,15 +72,31 @@ def _inverse(matrices: Array) -> Array:
         return np.linalg.pinv(matrices)
 
 
-def _iterated(inverse: Array, to_input: Array, iterations: int) -> Array:
-    columns = inverse @ adjoint(to_input)
+def _solver(matrices: Array) -> Callable[[Array], Array]:
+    """Applies the inverses by their LU factors, which cost a third as much."""
+    factors = [zgetrf(matrix) for matrix in matrices]
+    if any(is_singular for _, _, is_singular in factors):
+        return _inverse(matrices).__matmul__
+
+    def solve(columns: Array) -> Array:
+        sides = np.broadcast_to(columns, (len(factors), *columns.shape[-2:]))
+        solutions = [zgetrs(lu, pivots, side)[0] for (lu, pivots, _), side in zip(factors, sides, strict=True)]
+        return np.reshape(solutions, sides.shape)
+
+    return solve
+
+
+def _iterated(solve: Callable[[Array], Array], to_input: Array, iterations: int) -> Array:
+    columns = solve(adjoint(to_input))
     for _ in range(iterations):
-        columns = inverse @ (np.linalg.qr(columns)[0] if columns.shape[2] > 1 else columns / np.abs(columns).max())
+        columns = solve(
+            np.linalg.qr(columns)[0] if len(to_input) > 1 else columns / np.abs(columns).max(initial=1e-300)
+        )
     return np.asarray(columns @ _inverse(to_input @ columns))
 
 
 class Posterior:
-    """The equation, given these solves. `factor` is the Cholesky factor of G, each solve scaled by `scales` to size 1."""
+    """The equation, given these solves. `factor` is G's Cholesky factor, each solve scaled by `scales` to size 1."""
 
     def __init__(self, solves: ReducedSolves, prior: Prior) -> None:
         self.solves, self.prior = solves, prior
@@ -135,7 +154,7 @@ class DesignEquation:
     def columns(self, s: Array) -> Array:
         """The predicted u (len(s), r, inputs), whose input is I."""
         to_input = self.solves.to_input
-        return np.concatenate([_iterated(_inverse(x), to_input, _INVERSE_ITERATIONS) for x in self._matrices(s)])
+        return np.concatenate([_iterated(_solver(x), to_input, _INVERSE_ITERATIONS) for x in self._matrices(s)])
 
     def outputs(self, s: Array) -> Array:
         return self.solves.to_output @ self.columns(s)
@@ -153,4 +172,9 @@ class DesignEquation:
         for piece in np.array_split(s, 1 + len(s) * rank**2 // _ENTRIES_AT_ONCE):
             f = frequency_functions(self.solves.band, piece)[self.used]
             products = (f.conj()[:, None] * f).reshape(len(f) ** 2, len(piece)).T
-            yield (products @ self.blocks).reshape(-1, rank, rank)
+            if np.isrealobj(self.blocks):
+                matrices = np.empty((len(piece), rank**2), complex)
+                matrices.real, matrices.imag = np.split(np.vstack([products.real, products.imag]) @ self.blocks, 2)
+            else:
+                matrices = products @ self.blocks
+            yield matrices.reshape(-1, rank, rank)

@@ -10,6 +10,7 @@ from pmor_dist.methods.joint import learner, prospects
 from pmor_dist.methods.protocol import Goal
 from pmor_dist.methods.table import method_named
 from pmor_dist.models.protocol import SolveError
+from pmor_dist.numerics.measure import entrywise_errors
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.store.objects.codec import pack
 from pmor_dist.surrogate.record import Traits
@@ -226,3 +227,18 @@ def test_tracked_fills_its_rounds_too():
         rounds.append(len(step.jobs))
         settled += [(job, bench.run(job)) for job in step.jobs]
     assert (step.verdict.state, rounds) == ("converged", [32, 32])
+
+
+def test_a_response_that_is_zero():
+    run = trained(chain(outputs=np.zeros((1, 5))))
+    assert run.verdict.state == "converged"
+    assert np.abs(run.result.surrogate(FREQUENCIES, POINT)).max() < 1e-12
+
+
+def test_a_tolerance_in_decibels():
+    model = chain(tolerance=0.05)
+    run = trained(model, floor=1e-3)
+    assert (run.verdict.state, run.result.details["method_used"]) == ("converged", "joint")
+    for point in np.random.default_rng(0).random((5, 2)):
+        exact = model.exact(1j * FREQUENCIES, point)[0]
+        assert entrywise_errors(run.result.surrogate(FREQUENCIES, point), exact, 1e-3).max() <= 0.05
