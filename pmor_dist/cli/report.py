@@ -44,7 +44,8 @@ def command(run: Path, output: Path | None) -> None:
     output = output or named.with_name(f"{named.stem if named.suffix in ('.run', '.zip') else named.name}.html")
     check_destination(output)
     with Console(stderr=True).status("Evaluating the surrogate for the sliders"):
-        text = page(named.name, summary, surrogate)
+        verdict = trust(summary, surrogate)
+        text = page(run, summary, surrogate, verdict)
     with replacing(output) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace")
-    click.echo(f"{trust(summary, surrogate).sentence}\nWrote {output}")
+    click.echo(f"{verdict.sentence}\nWrote {output}")

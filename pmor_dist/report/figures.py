@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 KINDS = ("bode", "map", "poles", "plane", "samples", "coverage", "error", "time")
 
+_MOST_BARS = 400
+_SAME_CURVE = 0.2  # in dB or degrees
 _COLOURS = {"blue": "#2563c9", "orange": "#e07a10", "green": "#138a63", "red": "#d1342f", "grey": "#7a8494"}
 _MARKS: dict[str, dict[str, Any]] = {
     "line": {},
@@ -141,10 +143,20 @@ def _bode(axes: list["Axes"], excerpt: Excerpt, point: Array) -> None:
     positions, values = _sweep(excerpt, point, 300)
     curves = {"magnitude [dB]": _decibels(values), "phase [°]": np.degrees(np.unwrap(np.angle(values), axis=0))}
     for ax, (label, curve) in zip(axes, curves.items(), strict=False):
-        for name, y in zip(excerpt.labels, curve.T, strict=True):
-            ax.plot(band.frequencies(positions), y, label=name, linewidth=1.2)
+        for k, (name, y) in enumerate(zip(excerpt.labels, curve.T, strict=True)):
+            # A curve that lies on earlier ones is dashed, so that they show through.
+            covered = int(np.sum(np.mean(np.abs(curve[:, :k] - y[:, None]) < _SAME_CURVE, axis=0) > 0.7))
+            dashes = (0, (8 / covered, 16 - 8 / covered)) if covered else "-"
+            ax.plot(band.frequencies(positions), y, label=name, linewidth=1.2, linestyle=dashes)
         _label(ax, frequency_axis(band), Axis(label))
         ax.margins(y=0.05)
+    few = positions[:: len(positions) // _MOST_BARS + 1]
+    limits, bars = axes[0].get_ylim(), excerpt.bars(point, few)
+    for line, size, known in zip(axes[0].lines[-len(values.T) :], np.abs(values.T), bars.T, strict=True):
+        bar = np.interp(positions, few, known)
+        low, high = (np.clip(_decibels(np.maximum(size + sign * bar, 1e-300)), *limits) for sign in (-1, 1))
+        axes[0].fill_between(band.frequencies(positions), low, high, color=line.get_color(), alpha=0.16, linewidth=0)
+    axes[0].set_ylim(limits)
     if len(axes) > 1:
         axes[0].set_xlabel("")
     axes[0].legend(fontsize="small")

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from html import escape
 from importlib.resources import files
+from pathlib import Path
 from string import Template
 from typing import Any
 
@@ -13,26 +14,26 @@ from pmor_dist.phrases import counted, duration, named
 from pmor_dist.report.excerpt import Excerpt
 from pmor_dist.report.payload import payload
 from pmor_dist.report.response_grid import ResponseGrid, build_grid
-from pmor_dist.report.words import percent, trust
+from pmor_dist.report.solved import solved_designs
+from pmor_dist.report.words import Trust, measure_of, percent, stated
+from pmor_dist.store.run import run_attributes
 from pmor_dist.surrogate.model import Surrogate
 
-_ALL_ENTRIES_UP_TO = 36
-_ENTRIES_OF_MANY = 16
-_SCRIPTS = ("chart.js", "response_grid.js", "bode.js", "map.js", "explorer.js")
+_SCRIPTS = ("chart.js", "response_grid.js", "bode.js", "map.js", "design.js", "explorer.js")
 
 
-def page(title: str, summary: Mapping[str, Any], surrogate: Surrogate | None) -> str:
+def page(run: Path, summary: Mapping[str, Any], surrogate: Surrogate | None, verdict: Trust) -> str:
     """A run that has no surrogate still has its state, its failures and its time."""
     grid = None
     if surrogate:
-        few = surrogate.shape[0] * surrogate.shape[1] <= _ALL_ENTRIES_UP_TO
-        grid = build_grid(Excerpt.of(surrogate, _ALL_ENTRIES_UP_TO if few else _ENTRIES_OF_MANY))
-    verdict = trust(summary, surrogate)
+        excerpt = Excerpt.for_page(surrogate)
+        grid = build_grid(excerpt, solved_designs(run, excerpt))
     script = "\n".join(map(_asset, _SCRIPTS))
     return Template(_asset("page.html")).substitute(
-        title=escape(title),
+        title=escape(_title(run)),
         level=verdict.level,
-        verdict=escape(verdict.sentence).replace(" %", "&nbsp;%"),
+        verdict=escape(verdict.sentence).replace(" %", "&nbsp;%").replace(" dB", "&nbsp;dB"),
+        measure=escape(measure_of(summary)),
         facts="".join(
             f"<div><dt>{name}</dt><dd>{escape(text)}</dd></div>" for name, text in _facts(summary, surrogate)
         ),
@@ -47,6 +48,15 @@ def page(title: str, summary: Mapping[str, Any], surrogate: Surrogate | None) ->
     )
 
 
+def _title(run: Path) -> str:
+    """The name of the study's file, or else the run's. One that is only called "study" goes by its folder."""
+    record = run_attributes(run).get("study") if run.is_dir() else None
+    path = Path(record["paths"][-1]) if record else run.resolve()
+    if path.stem == "study" and path.parent.name:
+        return path.parent.name
+    return path.stem if path.suffix in (".toml", ".run") else path.name
+
+
 def _asset(name: str) -> str:
     return (files("pmor_dist.report") / "assets" / name).read_text(encoding="utf-8")
 
@@ -54,12 +64,14 @@ def _asset(name: str) -> str:
 def _facts(summary: Mapping[str, Any], surrogate: Surrogate | None) -> Iterator[tuple[str, str]]:
     yield "State", str(summary.get("state"))
     for name, key in [("Error estimate", "error_estimate"), ("Tolerance", "tolerance")]:
-        yield name, "unknown" if summary.get(key) is None else percent(summary[key])
+        yield name, "unknown" if summary.get(key) is None else stated(summary, summary[key])
     for name, key in [("Samples", "samples"), ("Solves", "solves"), ("Failed points", "failed_samples")]:
         yield name, f"{summary.get(key, 0):,}"
     yield "Time", duration(summary.get("seconds", {}).get("wall") or 0)
-    if summary.get("method"):
-        yield "Method", str(summary["method"])
+    if summary.get("sweeps"):
+        yield "Sweeps", f"{summary['sweeps']:,}"
+    if method := summary.get("method_used") or summary.get("method"):
+        yield "Method", str(method)
     if surrogate:
         yield "Outputs × inputs", "{:,} × {:,}".format(*surrogate.shape)
 

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from pmor_dist.report.chart import PlotSpec, frequency_axis, parameter_axis
 from pmor_dist.report.poles import pole_charts
-from pmor_dist.report.response_grid import ResponseGrid, reach
+from pmor_dist.report.response_grid import TOP_OF_BARS, ResponseGrid, reach
+from pmor_dist.report.solved import SolvedDesign
 from pmor_dist.report.training import coverage_chart, error_chart, samples_chart, time_chart
 from pmor_dist.surrogate.model import Surrogate
 
@@ -53,8 +54,9 @@ def _grid(grid: ResponseGrid) -> dict[str, Any]:
     band, box, points = grid.excerpt.surrogate.band, grid.excerpt.surrogate.box, grid.points
     # The page works in complex frequencies, in which the band's line is f + i · (offset + slope · f).
     away = -1 if band.oscillatory else 1
-    weights = [expansion.weights.copy() for expansion in grid.expansions]
-    for expansion, own in zip(grid.expansions, weights, strict=True):
+    expansions = [*grid.expansions, *(expansion for _, expansion in grid.solved)]
+    weights = [expansion.weights.copy() for expansion in expansions]
+    for expansion, own in zip(expansions, weights, strict=True):
         own[: len(expansion.poles)] *= abs(band.factor) / band.factor
     values = box.from_cube(points.to_cube(np.arange(points.steps + 1)[:, None] + np.zeros(box.dimension)))
     return {
@@ -73,12 +75,20 @@ def _grid(grid: ResponseGrid) -> dict[str, Any]:
         "indices": _encoded(points.indices(), "u1"),
         "nodes": grid.functions.shape[1],
         "functions": _encoded(grid.functions, "<c8"),
-        "counts": _encoded([(len(expansion.poles), len(expansion.weights)) for expansion in grid.expansions], "<u4"),
-        "poles": _encoded(
-            band.to_frequency(np.concatenate([expansion.poles for expansion in grid.expansions])), "<c16"
-        ),
+        "counts": _encoded([[*map(len, (x.poles, x.weights, x.bars, x.resonances))] for x in expansions], "<u4"),
+        "poles": _encoded(band.to_frequency(np.concatenate([expansion.poles for expansion in expansions])), "<c16"),
         "weights": _encoded(np.concatenate(weights), "<c8"),
+        "barPositions": _encoded(np.concatenate([x.bar_positions for x in expansions]), "<f4"),
+        "bars": _encoded(np.concatenate([x.bars for x in expansions]), "u1"),
+        "topOfBars": TOP_OF_BARS,
+        "resonances": _encoded(np.concatenate([x.resonances for x in expansions]), "<f8"),
+        "solved": [_solved(design) for design, _ in grid.solved],
     }
+
+
+def _solved(design: SolvedDesign) -> dict[str, Any]:
+    values = {"frequencies": _encoded(design.frequencies, "<f8"), "values": _encoded(design.values, "<c16")}
+    return {"point": design.point, "heldOut": design.held_out, **values}
 
 
 def _encoded(values: ArrayLike, dtype: str) -> str:

@@ -29,8 +29,10 @@ def pole_charts(surrogate: Surrogate, base: Array, axis: int | None) -> dict[str
     series += _sampled(surrogate, base, axis)
     caption = "A synthetic pole is one that no solve showed: it was put in so that the path goes on."
     if not surrogate.record.synthetic.any():
-        caption = "Every marked pole is real, that is, found by solves: this surrogate has no synthetic ones."
-    if box.dimension > 1:
+        caption = "Every marked pole was found by solves."
+    if not surrogate.record.poles.size:
+        caption = "These are the surrogate's own poles. Its samples have none to compare with."
+    elif box.dimension > 1:
         caption += " Faint marks come from samples at other values of the other parameters, so they lie off the paths."
     if not len(paths):
         caption = _NONE
@@ -98,6 +100,6 @@ def _sampled(surrogate: Surrogate, base: Array, axis: int) -> list[Series]:
     for chosen, faint in [(elsewhere, True), (np.flatnonzero(on_line[rows]), False)]:
         at = rows[chosen], columns[chosen]
         x, y, synthetic = record.points[at[0], axis], band.to_frequency(record.poles[at]), record.synthetic[at]
-        series.append(Series("real: from solves", "dot", "green", x[~synthetic], y[~synthetic], faint))
+        series.append(Series("found by solves", "dot", "green", x[~synthetic], y[~synthetic], faint))
         series.append(Series("synthetic", "ring", "orange", x[synthetic], y[synthetic], faint))
     return series

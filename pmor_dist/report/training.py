@@ -8,6 +8,7 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.phrases import duration
 from pmor_dist.report.chart import Axis, PlotSpec, Series, parameter_axis
+from pmor_dist.surrogate.claim import Claim
 from pmor_dist.surrogate.model import Surrogate
 
 
@@ -16,7 +17,7 @@ def samples_chart(surrogate: Surrogate, axis: int) -> PlotSpec:
     box, record = surrogate.box, surrogate.record
     others = [other for other in range(box.dimension) if other != axis]
     partner = max(others, key=lambda other: len(np.unique(record.points[:, other])), default=None)
-    tolerance = surrogate.summary.get("tolerance") or np.inf
+    tolerance = Claim.of(surrogate.summary).tolerance or np.inf
 
     def seen(points: Array, rounds: Array | int) -> Array:
         """(x, y), without the marks that would hide behind another."""
@@ -66,6 +67,8 @@ def coverage_chart(surrogate: Surrogate) -> PlotSpec:
 def error_chart(surrogate: Surrogate) -> PlotSpec:
     summary, history = surrogate.summary, surrogate.record.history.reshape(-1, 3)
     solves, errors = history[np.isfinite(history[:, 2]), 1:].T
+    claim = Claim.of(summary)
+    errors = np.array([claim.stated(error) for error in errors])
     if summary.get("error_estimate") is not None:  # the last word, which final checks may have changed
         earlier = solves < summary["solves"]
         solves, errors = np.r_[solves[earlier], summary["solves"]], np.r_[errors[earlier], summary["error_estimate"]]
@@ -77,8 +80,9 @@ def error_chart(surrogate: Surrogate) -> PlotSpec:
         series.append(Series("tolerance", "rule", "grey", [np.nan], [tolerance]))
     if measured := (summary.get("validation") or {}).get("error"):
         series.append(Series("measured by validate", "diamond", "green", [summary["solves"]], [measured]))
-    caption = f"The estimate of the relative error{' at nine in ten points' if surrogate.box.dimension else ''}."
-    return PlotSpec(f"Error against {spent}", caption, Axis(spent, whole=True), Axis("error", log=True), series)
+    kind, label = ("relative", "error") if claim.floor is None else ("largest", "error [dB]")
+    caption = f"The estimate of the {kind} error{' at nine in ten points' if surrogate.box.dimension else ''}."
+    return PlotSpec(f"Error against {spent}", caption, Axis(spent, whole=True), Axis(label, log=True), series)
 
 
 def time_chart(summary: Mapping[str, Any]) -> PlotSpec:

@@ -138,3 +138,10 @@ def write_identity(run: Path, identity: ModelIdentity, study: Json | None) -> No
     for folder in (run, run / SOLVES):
         if read_attributes(folder) != attributes:
             write_node(folder, group(attributes), sync=True)
+
+
+def study_file(run: Path) -> tuple[Path, list[str]] | None:
+    """The file of the latest training's study and its overrides, if it has one that can still be found."""
+    record = run_attributes(run).get("study") or {"paths": []}
+    paths = (Path(os.path.normpath(run.resolve() / path)) for path in record["paths"])
+    return next(((path, record["overrides"]) for path in paths if path.is_file()), None)

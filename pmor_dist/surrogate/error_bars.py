@@ -74,7 +74,13 @@ def blended(shapes: Array, weights: Array) -> Array:
     return np.asarray(np.sqrt(sum((weight * shape) ** 2 for weight, shape in zip(weights, shapes, strict=True))))
 
 
-def flat_bars(part: Part, band: Band, s: Array, u: Array, claim: Claim) -> Array:
+def error_bars(part: Part, band: Band, s: Array, u: Array, source: Calibration | Claim) -> Array:
+    """The bars at all pairs of s (m,) and u (n, d), from a calibration or else from the claim alone."""
+    bars = source.bars(part, band, s, u) if isinstance(source, Calibration) else _flat_bars(part, band, s, u, source)
+    return np.asarray(bars * _growth_outside(band, s, u))
+
+
+def _flat_bars(part: Part, band: Band, s: Array, u: Array, claim: Claim) -> Array:
     """What the error estimate alone implies. It is infinite if there is no estimate.
 
     In the L2 norm that is estimate · ‖Y‖ at every frequency and entry, and in decibels estimate · max(|Y|, floor).
@@ -91,7 +97,7 @@ def flat_bars(part: Part, band: Band, s: Array, u: Array, claim: Claim) -> Array
     return bars
 
 
-def growth_outside(band: Band, s: Array, u: Array) -> Array:
+def _growth_outside(band: Band, s: Array, u: Array) -> Array:
     """The factor (n, m, 1, 1) by which bars grow outside the box and the band: (1 + distance / reach)³ for each."""
     position = band.position(s).real
     along = 1 + np.abs(position - np.clip(position, 0, 1)) / _BEYOND_THE_BAND

@@ -16,7 +16,7 @@ from pmor_dist.numerics.differences import central_slopes
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.surrogate.arguments import Parameters, finite_numbers, points_in
 from pmor_dist.surrogate.claim import Claim
-from pmor_dist.surrogate.error_bars import Calibration, flat_bars, growth_outside
+from pmor_dist.surrogate.error_bars import Calibration, error_bars
 from pmor_dist.surrogate.part import Part, owners_of, part_at
 from pmor_dist.surrogate.record import Record, Traits
 from pmor_dist.surrogate.resonances import resonance_table
@@ -150,7 +150,8 @@ class Surrogate:
         (array([1.2]), array([6.]), array([4.2]))
         """
         u = self._to_cube(parameters)
-        tables = [resonance_table(part_at(self.parts, point), self.band, point) for point in np.atleast_2d(u)]
+        owned = [(part_at(self.parts, point), point) for point in np.atleast_2d(u)]
+        tables = [resonance_table(self.band, *part.resonances_at(point), part.at(point)) for part, point in owned]
         return tables if u.ndim == 2 else tables[0]
 
     def poles(self, parameters: Parameters = None) -> Array:
@@ -257,11 +258,7 @@ class Surrogate:
         return self._tabulate(lambda part, s, u: part(s, u), s, u, complex)
 
     def _bars(self, part: Part, s: Array, u: Array) -> Array:
-        if self.calibration is None:
-            bars = flat_bars(part, self.band, s, u, Claim.of(self.summary))
-        else:
-            bars = self.calibration.bars(part, self.band, s, u)
-        return np.asarray(bars * growth_outside(self.band, s, u))
+        return error_bars(part, self.band, s, u, self.calibration or Claim.of(self.summary))
 
     def _tabulate(self, function: Callable[[Part, Array, Array], Array], s: Array, u: Array, dtype: type) -> Array:
         """The function of each point's own part at all pairs of s and u, in pieces of bounded size."""

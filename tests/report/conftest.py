@@ -46,6 +46,16 @@ class Reader:
         self.browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", element)
         return self.selenium.ActionChains(self.browser, duration=0).move_to_element_with_offset(element, x, y)
 
+    def saved(self, button):
+        """The text of the file that the button saves."""
+        from selenium.webdriver.support.wait import WebDriverWait
+
+        folder = self.folder / "downloads"
+        self.browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(folder)})
+        self.all(button)[0].click()
+        (path,) = WebDriverWait(self.browser, 120, 0.05).until(lambda _: list(folder.glob("*.csv")))
+        return path.read_text(encoding="utf-8-sig")
+
     @property
     def point(self):
         return [float(text) for text in self.texts("#sliders output")]
@@ -53,7 +63,7 @@ class Reader:
     def curve(self, plot, label, log=False):
         """A line's coordinates, read off the drawing by the ticks of its axes."""
         outline = self.all(f'#{plot} .area .mark:not(.faint)[data-label="{label}"]')[0].get_attribute("d")
-        pixels = np.array(re.findall(r"[ML](\S+) ([^ML]+)", outline), dtype=float).T
+        pixels = np.array(re.findall(r"[ML](\S+) ([-\d.]+)", outline), dtype=float).T
         area, values = self.all(f"#{plot} .area")[0], []
         for name, row, is_log in zip("xy", pixels, (log, False), strict=True):
             ticks = self.all(f"#{plot} .{name}-tick")

@@ -1,6 +1,7 @@
 """The page, as `pmor-dist report` writes it and as a reader works it in Chromium."""
 
 import base64
+import csv
 import io
 import re
 from dataclasses import replace
@@ -92,7 +93,7 @@ def test_it_shows_the_training(reader):
     synthetic = surrogate.record.synthetic.copy()
     synthetic[1, :2] = True
     reader.open(replace(surrogate, record=replace(surrogate.record, synthetic=synthetic)))
-    for label, mark, count in [("synthetic", "ring", 2), ("real: from solves", "dot", 10)]:
+    for label, mark, count in [("synthetic", "ring", 2), ("found by solves", "dot", 10)]:
         assert reader.all(f'#poles .area .{mark}[data-label="{label}"]')[0].get_attribute("d").count("M") == count
     assert sum(mark.get_attribute("d").count("M") for mark in reader.all("#samples .area .dot")) == 3
     np.testing.assert_allclose(reader.curve("error", "estimate")[0], [12, 37], atol=0.01)
@@ -129,3 +130,42 @@ def test_a_run_without_a_surrogate_says_so(reader):
     reader.open_run(create_run(reader.folder / "empty.run"))
     assert reader.texts("#verdict")[0].startswith("There is no surrogate")
     assert not reader.all("#response")[0].is_displayed()
+
+
+def test_the_shading_is_the_error_bar_and_the_table_lists_the_resonances(reader):
+    surrogate = with_summary(oscillators(), error_estimate=0.05)
+    reader.open(surrogate)
+    reader.press(0, "END")
+    f, edge = reader.curve("magnitude", "out 1, in 2 error")
+    f, upper = np.clip(f[: len(f) // 2], 1, 9), edge[: len(f) // 2]
+    size, bars = np.abs(surrogate(f, reader.point))[:, 0, 1], surrogate.error(f, reader.point)[:, 0, 1]
+    assert upper == pytest.approx(20 * np.log10(size + bars), abs=0.6)
+    table = surrogate.resonances(reader.point)
+    shown = np.array([cell.split()[0] for cell in reader.texts("#peaks td")], float).reshape(-1, 4)
+    assert shown[:, :3] == pytest.approx(np.c_[table["frequency"], table["Q"], 100 * table["damping"]], rel=0.01)
+    assert shown[:, 3] == pytest.approx(20 * np.log10(table["height"]), abs=0.06)
+
+
+def test_a_pinned_curve_stays_and_the_curves_are_saved(reader):
+    surrogate = oscillators((1, 1), names=['=mass, "wet"'])
+    reader.open(surrogate)
+    pinned = reader.all("#magnitude .line")[0].get_attribute("d")
+    reader.all("#pin")[0].click()
+    reader.press(0, "END")
+    assert [mark.get_attribute("d") for mark in reader.all("#magnitude .pinned")] == [pinned]
+    reader.all("#pins button")[0].click()
+    assert not reader.all("#magnitude .pinned")
+
+    header, *rows = csv.reader(io.StringIO(reader.saved("#save")))
+    assert header[:4] == ['\'=mass, "wet"', "frequency [MHz]", "out 1 [dB]", "out 1 [deg]"]
+    mass, f, decibels, degrees, low, high = np.array([[cell or "-inf" for cell in row] for row in rows], float).T
+    assert 10 ** (decibels / 20) * np.exp(1j * np.radians(degrees)) == pytest.approx(
+        surrogate(f, [3])[:, 0, 0], rel=1e-2
+    )
+    assert (mass == 3).all() and (low < decibels).all() and (decibels < high).all()
+
+
+def test_equal_entries_both_show(reader):
+    reader.open(fixed_response(Band(0, 2), [-0.1 + 1j], [[[1, 0.3], [0.3, 5]]], np.zeros((2, 2)), network="S"))
+    dashed = [mark.get_attribute("data-label") for mark in reader.all('#magnitude .line[style*="dasharray"]')]
+    assert dashed in (["S12"], ["S21"])

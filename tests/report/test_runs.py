@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -50,6 +51,10 @@ def test_failed_points(reader, tmp_path, method):
     assert reader.all("#samples .area .cross") and reader.all("#poles .area .dot")
     f, decibels = reader.curve("magnitude", "out 1")
     assert f[decibels.argmax()] == pytest.approx(1.5**0.5, abs=0.01)
+    assert reader.texts("h1") == [tmp_path.name]
+    reader.all("#solved option")[-1].click()
+    f, decibels = reader.curve("magnitude", "out 1 solves")
+    assert decibels == pytest.approx(-20 * np.log10(np.abs(reader.point[0] - f**2 + 0.05j * f)), abs=1)
 
 
 def test_a_live_run_and_then_a_killed_one(reader, tmp_path):
@@ -84,3 +89,4 @@ def test_sweeps_that_eval_wrote(reader, tmp_path):
     assert "Designs to simulate next: k = " in reader.texts("#notes")[0]
     assert reader.texts("#entries button") == ["S11", "S12", "S21", "S22"]
     assert reader.texts("#error h3") == ["Error against designs"]
+    assert reader.texts("#solved optgroup option") == ["k = 1 (81)", "k = 2 (81)", "k = 3 (81)"]

@@ -55,18 +55,37 @@ class Bode {
   draw() {
     const { grid, choice } = this;
     const [magnitudes, phases, levels] = [[], [], []];
-    const [middle, current] = [grid.expansion(choice.middle), grid.expansion(choice.steps)];
-    for (const expansion of new Set([middle, current])) {
-      const x = grid.frequencies(expansion, this.view, 900);
+    const [middle, current] = [grid.design(choice.middle), choice.design(grid)];
+    const add = (design, style) => {
+      const x = grid.frequencies(design.expansion, this.view, 900);
+      const drawn = [];
       for (const entry of choice.entries) {
-        const { decibels, degrees } = grid.curve(expansion, entry, x);
-        const faint = expansion !== current;
-        const series = { label: grid.entries[entry], mark: "line", colour: colourOf(entry), faint, x };
-        magnitudes.push({ ...series, y: decibels });
-        if (expansion === current) phases.push({ ...series, y: unwrapped(degrees) });
+        const { decibels, degrees } = grid.curve(design.expansion, entry, x);
+        const series = { label: grid.entries[entry], mark: "line", colour: colourOf(entry), x, ...style };
+        const phase = unwrapped(degrees);
         levels.push(this.extent(entry), [quantile(decibels, 0.005), quantile(decibels, 1)]);
+        if (design === current) {
+          const { low, high } = grid.errorBand(design.expansion, entry, x, decibels);
+          magnitudes.unshift({ ...series, label: `${series.label} error`, mark: "band", y: high, low });
+        }
+        magnitudes.push({ dashes: dashesOver(drawn.map((one) => one.decibels), decibels, 0.2), ...series, y: decibels });
+        if (!style.faint) phases.push({ dashes: dashesOver(drawn.map((one) => one.phase), phase, 2), ...series, y: phase });
+        drawn.push({ entry, decibels, phase });
       }
-    }
+      for (const [k, { entry, phase }] of design === current && design.values ? drawn.entries() : []) {
+        const { decibels, degrees } = grid.solves(design, entry);
+        const mark = k % 2 ? "cross" : "ring"; // so that those of equal entries both show
+        const series = { label: `${grid.entries[entry]} solves`, mark, colour: colourOf(entry), x: design.frequencies };
+        const nearest = (f) => phase[Math.max(x.findLastIndex((other) => other <= f), 0)];
+        magnitudes.push({ ...series, y: decibels });
+        phases.push({ ...series, y: degrees.map((y, i) => y + 360 * Math.round((nearest(series.x[i]) - y) / 360)) });
+      }
+    };
+    const ghost = !choice.solved && !choice.pinned.length && choice.moved.length;
+    if (ghost) add(middle, { faint: true });
+    choice.pinned.forEach((design, k) => add({ ...design }, { pinned: true, dashes: pinDashes(k) }));
+    add(current, {});
+    this.hint = ghost ? " The faint curves belong to the middle of the box." : "";
     const [low, high] = limitsOf({}, levels);
     const step = high - low > 30 ? 10 : 10 ** Math.floor(Math.log10((high - low) / 3));
     const limits = [Math.floor(Math.max(low, high - 240) / step) * step, Math.ceil(high / step) * step];
@@ -90,19 +109,29 @@ class Bode {
       this.cursors[k].setAttribute("d", share === null ? "" : outline);
     });
     if (share === null) {
-      const ghost = choice.moved.length ? " The faint curves belong to the middle of the box." : "";
-      byId("readout").replaceChildren(`Point to read values; drag to zoom.${ghost}`);
+      byId("readout").replaceChildren(`Point to read values; drag to zoom. The shading is the error bar.${this.hint}`);
       return;
     }
     const f = scaleOf(grid.frequency, this.view).value(share);
     const digits = clamp(Math.ceil(4 + Math.log10(Math.abs(f) / (this.view[1] - this.view[0]))), 5, 14);
     const values = choice.entries.map((entry) => {
-      const { decibels, degrees } = grid.curve(grid.expansion(choice.steps), entry, [f]);
-      const words = `${grid.entries[entry]}: ${decibels[0].toFixed(2)} dB, ${degrees[0].toFixed(1)}°`;
+      const { expansion } = choice.design(grid);
+      const { decibels, degrees } = grid.curve(expansion, entry, [f]);
+      const bar = grid.errorBand(expansion, entry, [f], decibels).high[0] - decibels[0];
+      const margin = Number.isFinite(bar) ? ` ± ${formatted(bar, 1)}` : "";
+      const words = `${grid.entries[entry]}: ${decibels[0].toFixed(2)} dB${margin}, ${degrees[0].toFixed(1)}°`;
       return html("span", { style: `color: var(--${colourOf(entry)})` }, words);
     });
     byId("readout").replaceChildren(html("b", {}, `${formatted(f, digits)} ${grid.unit}`), ...values);
   }
+}
+
+const pinDashes = (k) => ["2 3", "7 3", "7 3 2 3", "12 5"][k % 4];
+
+// A curve that lies on earlier ones is dashed, with longer gaps for each, so that all their colours show.
+function dashesOver(earlier, curve, nearness) {
+  const covered = earlier.filter((other) => quantile(curve.map((y, i) => Math.abs(y - other[i])), 0.7) < nearness).length;
+  return covered ? `${[0, 14, 9, 5, 2][Math.min(covered, 4)]} ${[0, 14, 19, 23, 26][Math.min(covered, 4)]}` : "";
 }
 
 function quantile(values, share) {

@@ -73,14 +73,19 @@ const SYMBOLS = {
 
 function markOf(series, outline) {
   return svg("path", {
-    class: `mark ${series.mark}${series.faint ? " faint" : ""}`,
-    style: `color: var(--${series.colour})`,
+    class: `mark ${series.mark}${series.faint ? " faint" : ""}${series.pinned ? " pinned" : ""}`,
+    style: `color: var(--${series.colour})${series.dashes ? `; stroke-dasharray: ${series.dashes}` : ""}`,
     "data-label": series.label,
     d: outline,
   });
 }
 
+// A band runs along `y` and back along `low`.
 function outlineOf(series, frame) {
+  if (series.mark === "band") {
+    const [x, y] = [[...series.x, ...series.x.slice().reverse()], [...series.y, ...series.low.slice().reverse()]];
+    return `${outlineOf({ mark: "line", x, y }, frame)}z`;
+  }
   let [outline, drawing] = ["", false];
   for (let i = 0; i < series.y.length; i++) {
     const [x, y] = [frame.x(series.x[i]), frame.y(series.y[i])].map((v) => Math.round(clamp(v, -1e5, 1e5) * 100) / 100);

@@ -4,6 +4,7 @@ class Choice {
   constructor(grid) {
     this.points = grid.points;
     this.middle = grid.parameters.map(() => grid.points.steps / 2);
+    this.pinned = [];
     this.reset();
     this.startWithLargestChange(grid);
   }
@@ -28,7 +29,12 @@ class Choice {
     return this.middle.map((middle, k) => (k === axis ? step : middle));
   }
 
+  design(grid) {
+    return this.solved ?? grid.design(this.steps);
+  }
+
   reset() {
+    this.solved = null; // a solved design, which stands in for the sliders' point
     this.wished = [...this.middle];
     this.steps = [...this.middle];
     this.moved = []; // the parameters that have left the middle, the latest last
@@ -37,6 +43,7 @@ class Choice {
   // Goes to the nearest point that the page holds.
   move(axis, step) {
     const { stride, together } = this.points;
+    this.solved = null;
     this.wished[axis] = step;
     this.moved = [...this.moved.filter((other) => other !== axis), axis];
     this.moved = this.moved.filter((other) => this.wished[other] !== this.middle[other]).slice(-together);
@@ -66,6 +73,16 @@ class Explorer {
       choice.reset();
       this.drawPoint();
     });
+    this.offerSolvedDesigns();
+    byId("pin").addEventListener("click", () => {
+      const design = choice.design(grid);
+      choice.pinned = [...choice.pinned.filter((other) => other.expansion !== design.expansion), design];
+      this.drawPoint();
+    });
+    byId("save").addEventListener("click", () => {
+      const name = document.querySelector("h1").textContent;
+      save(`${name}.csv`, curvesAsCsv(grid, choice.design(grid), choice.entries, this.bode.view));
+    });
     byId("along").append(...grid.parameters.map((parameter) => html("option", {}, parameter.label)));
     byId("along").selectedIndex = choice.axis;
     byId("along").addEventListener("change", (event) => {
@@ -76,6 +93,41 @@ class Explorer {
     byId("parameters").hidden = !along.length;
     byId("chooser").hidden = along.length < 2;
     if (along.length > 1) byId("held").textContent = "The other parameters stay in the middle of their ranges.";
+  }
+
+  nameOf({ point }) {
+    return this.grid.parameters.map(({ label }, axis) => `${label} = ${formatted(point[axis])}`).join(", ") || "the only design";
+  }
+
+  offerSolvedDesigns() {
+    const { grid, choice } = this;
+    const option = (design, k) => html("option", { value: k }, `${this.nameOf(design)} (${design.frequencies.length})`);
+    for (const [heldOut, label] of [[true, "Not learnt from"], [false, "Learnt from"]]) {
+      const options = grid.solved.flatMap((design, k) => (design.heldOut === heldOut ? [option(design, k)] : []));
+      if (options.length) byId("solved").append(html("optgroup", { label }, ...options));
+    }
+    byId("solved").addEventListener("change", (event) => {
+      choice.reset();
+      choice.solved = grid.solved[event.target.value] ?? null;
+      this.drawPoint();
+    });
+    byId("solves").hidden = !grid.solved.length;
+    if (!grid.parameters.length) choice.solved = grid.solved[0] ?? null;
+  }
+
+  drawPins() {
+    const { choice } = this;
+    const pins = choice.pinned.map((design, k) => {
+      const line = markOf({ mark: "line", colour: "grey", label: "", dashes: pinDashes(k) }, "M0 7H26");
+      const words = `${this.nameOf(design)} ✕`;
+      const button = html("button", { type: "button", title: "Unpin" }, svg("svg", { width: 26, height: 14 }, line), words);
+      button.addEventListener("click", () => {
+        choice.pinned.splice(k, 1);
+        this.drawPoint();
+      });
+      return button;
+    });
+    byId("pins").replaceChildren(...pins);
   }
 
   slider(parameter, axis) {
@@ -117,15 +169,18 @@ class Explorer {
 
   drawPoint() {
     const { grid, choice } = this;
+    const design = choice.design(grid);
     this.sliders.forEach(({ input, output, label }, axis) => {
-      const { values } = grid.parameters[axis];
-      const value = values[choice.steps[axis]];
+      const value = design.point[axis];
       input.step = choice.strideOf(axis);
-      input.value = choice.steps[axis];
+      input.value = Math.round(scaleOf(grid.parameters[axis]).share(value) * grid.points.steps);
       output.textContent = formatted(value, 6);
       input.setAttribute("aria-valuetext", output.textContent);
       label.classList.toggle("moved", choice.steps[axis] !== choice.middle[axis]);
     });
+    byId("solved").value = choice.solved ? grid.solved.indexOf(choice.solved) : "";
+    showResonances(grid, design.expansion);
+    this.drawPins();
     this.bode.draw();
     this.map?.mark();
   }

@@ -60,8 +60,8 @@ class ResponseMap {
 
   // The line shows the Bode plot's point, if that lies on the map.
   mark() {
-    const { axis, steps, moved } = this.choice;
+    const { axis, steps, moved, solved } = this.choice;
     const y = this.frame.y(this.grid.parameters[axis].values[steps[axis]]);
-    this.line.setAttribute("d", moved.every((other) => other === axis) ? `M0 ${y}H${this.frame.width}` : "");
+    this.line.setAttribute("d", !solved && moved.every((other) => other === axis) ? `M0 ${y}H${this.frame.width}` : "");
   }
 }

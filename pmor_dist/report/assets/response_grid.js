@@ -7,17 +7,54 @@ class ResponseGrid {
     this.functions = decoded(data.functions, Float32Array);
     const [indices, counts] = [decoded(data.indices, Uint8Array), decoded(data.counts, Uint32Array)];
     const [poles, weights] = [decoded(data.poles, Float64Array), decoded(data.weights, Float32Array)];
-    const d = data.points.dimension;
-    let [pole, weight] = [0, 0];
-    this.expansions = new Map(
-      range(counts.length / 2).map((index) => [
-        indices.subarray(index * d, (index + 1) * d).join(),
-        {
-          poles: poles.subarray(pole, (pole += 2 * counts[2 * index])),
-          weights: weights.subarray(weight, (weight += 2 * counts[2 * index + 1] * data.entries.length)),
-        },
-      ]),
-    );
+    const [positions, bars] = [decoded(data.barPositions, Float32Array), decoded(data.bars, Uint8Array)];
+    const [d, entries, peaks] = [data.points.dimension, data.entries.length, decoded(data.resonances, Float64Array)];
+    let [pole, weight, position, bar, peak] = [0, 0, 0, 0, 0];
+    const all = range(counts.length / 4).map((index) => ({
+      poles: poles.subarray(pole, (pole += 2 * counts[4 * index])),
+      weights: weights.subarray(weight, (weight += 2 * counts[4 * index + 1] * entries)),
+      positions: positions.subarray(position, (position += counts[4 * index + 2])),
+      bars: bars.subarray(bar, (bar += counts[4 * index + 2] * entries)),
+      resonances: peaks.subarray(peak, (peak += 4 * counts[4 * index + 3])),
+    }));
+    const own = all.splice(all.length - data.solved.length);
+    this.expansions = new Map(all.map((one, index) => [indices.subarray(index * d, (index + 1) * d).join(), one]));
+    this.solved = data.solved.map((design, k) => ({
+      ...design,
+      expansion: own[k],
+      frequencies: decoded(design.frequencies, Float64Array),
+      values: decoded(design.values, Float64Array),
+    }));
+  }
+
+  // A design is a point in the user's units, with its expansion. A solved one has its solves too.
+  design(steps) {
+    return { point: this.parameters.map(({ values }, axis) => values[steps[axis]]), expansion: this.expansion(steps) };
+  }
+
+  // One entry of a solved design's solves, as `curve` gives it.
+  solves({ frequencies, values }, entry) {
+    const part = (i, k) => values[2 * (i * this.entries.length + entry) + k];
+    return {
+      decibels: frequencies.map((_, i) => 20 * Math.log10(Math.hypot(part(i, 0), part(i, 1)))),
+      degrees: frequencies.map((_, i) => (Math.atan2(part(i, 1), part(i, 0)) * 180) / Math.PI),
+    };
+  }
+
+  // |Y| ± its error bar in dB, at rising frequencies. Where the bar exceeds |Y|, `low` is minus infinity.
+  errorBand({ positions, bars }, entry, frequencies, decibels) {
+    const depth = (k) => bars[k * this.entries.length + entry];
+    const [low, high] = [new Float64Array(frequencies.length), new Float64Array(frequencies.length)];
+    let k = 0;
+    frequencies.forEach((f, i) => {
+      const position = this.band.share(f);
+      while (k < positions.length - 2 && positions[k + 1] < position) k++;
+      const share = (position - positions[k]) / (positions[k + 1] - positions[k]);
+      const bar = this.scale * 10 ** ((this.topOfBars - depth(k) - share * (depth(k + 1) - depth(k))) / 20);
+      const size = 10 ** (decibels[i] / 20);
+      [low[i], high[i]] = [Math.max(size - bar, 0), size + bar].map((value) => 20 * Math.log10(value));
+    });
+    return { low, high };
   }
 
   expansion(steps) {

@@ -19,7 +19,7 @@ from pmor_dist.numerics.box import Box
 from pmor_dist.release import require_posix
 from pmor_dist.store import load
 from pmor_dist.store.files.nodes import Json
-from pmor_dist.store.run import VALIDATION, run_attributes
+from pmor_dist.store.run import VALIDATION, run_attributes, study_file
 from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.surrogates import surrogate_checksum, write_validation
 from pmor_dist.store.warm_start import WarmStart
@@ -196,7 +196,6 @@ def _study_of(run: Path) -> Study:
     record = run_attributes(run).get("study")
     if not record:
         raise InputError(f"the study of {run} was built in code: pass it to pmor_dist.validate, or use --study")
-    for path in record["paths"]:
-        if (found := Path(os.path.normpath(run.resolve() / path))).is_file():
-            return load_study(found, record["overrides"])
+    if found := study_file(run):
+        return load_study(*found)
     raise InputError(f"the study of {run} is no longer at {record['paths'][-1]}: give it with --study")
