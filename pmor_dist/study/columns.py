@@ -8,10 +8,10 @@ from pmor_dist.study.table import BadKeyError, Table
 
 FORMS = (
     ("real", "imag"),
-    ("magnitude", "degrees"),
     ("magnitude", "radians"),
-    ("db", "degrees"),
+    ("magnitude", "degrees"),
     ("db", "radians"),
+    ("db", "degrees"),
     ("complex",),
 )
 """The sets of columns that give a complex value. Of a table that has several, the first is read."""

@@ -10,21 +10,13 @@ import numpy as np
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
 from pmor_dist.models.data.entries import EntryColumns, PartColumn
-from pmor_dist.models.data.headings import (
-    ANGLES,
-    frequency_unit,
-    is_angular,
-    is_frequency,
-    is_sweep_heading,
-    understood,
-)
-from pmor_dist.models.data.quantities import STATE_THEM, OutputColumns, output_by_headings
+from pmor_dist.models.data.headings import frequency_unit, is_angular, is_frequency, is_sweep_heading
+from pmor_dist.models.data.quantities import STATE_THEM, OutputColumns
+from pmor_dist.models.data.settings import output_beside_settings
 from pmor_dist.numerics.band import UNITS, Band
 from pmor_dist.study.columns import ColumnsSpec
 from pmor_dist.text.tables import TextTable, is_one_of
 
-ROWS_OF_A_SWEEP = 4
-"""The fewest frequencies that can be fitted. A column that keeps its value for so many rows may be a variable."""
 _UNIT_SPELLINGS = {"hertz": "Hz", "rad/sec": "rad/s"}
 
 
@@ -104,9 +96,8 @@ class Expected:
         if stated.entries:
             output = _stated_output(table, stated)
         else:
-            variables = _angles_that_are_variables(table, free, frequency)
-            output = output_by_headings(table, [index for index in free if index not in variables], self.network)
-        used = {part.index for row in output.entries for entry in row for part in entry.parts.values()}
+            output = output_beside_settings(table, free, frequency, self.network)
+        used = output.used
         unit = stated.frequency_unit or ("" if frequency is None else _unit_in(table.header[frequency]))
         return SweepColumns(frequency, unit, output, [index for index in free if index not in used])
 
@@ -144,19 +135,6 @@ def _unit_in(heading: str) -> str:
         return unit
     match = re.search(r"[(\[]([^()\[\]]*)[)\]]$|(?<![a-z])([kmgt]?hz|rad/s)$", heading, re.I)
     return (match[1] or match[2] or "").strip() if match else ""
-
-
-def _angles_that_are_variables(table: TextTable, free: list[int], frequency: int | None) -> list[int]:
-    """Columns such as HFSS's Phase [deg]: they name no quantity, stand before the response and seldom change."""
-    headings = {index: heading for index in free if (heading := understood(table.header[index]))}
-    sizes = [index for index, heading in headings.items() if heading.part not in ANGLES]
-    start = max(frequency or 0, min(sizes, default=0))
-    return [
-        index
-        for index, heading in headings.items()
-        if heading.part in ANGLES and not heading.quantity and not heading.ports and index < start
-        if len({row.cells[index] for row in table.rows}) * ROWS_OF_A_SWEEP <= len(table.rows)
-    ]
 
 
 def _stated_output(table: TextTable, stated: ColumnsSpec) -> OutputColumns:

@@ -49,7 +49,7 @@ def read_designs(study: Study, key: str = "table") -> Designs:
         fingerprint[f"design {sweep.name}"] = digest(
             repr(sweep.point), readings.s.tobytes(), readings.outputs.tobytes()
         )
-    notes = tuple(dict.fromkeys(note for sweep in listed for note in sweep.notes))
+    notes = tuple(dict.fromkeys(note for sweep in listed for note in sweep.notes + sweep.repeat_note(band)))
     points = [sweep.point for sweep in listed]
     return Designs(list(zip(points, sweeps, strict=True)), traits, fingerprint, _taken(listed, traits, study), notes)
 

@@ -21,11 +21,12 @@ _PARTS = {
     **dict.fromkeys(("part", "of", "in", "unwrapped"), ""),
 }
 _WORD = rf"(?<![^\W\d_])(?:{'|'.join(sorted(_PARTS.keys() - {'°'}, key=len, reverse=True))})(?![^\W\d_])|°"
-_GAP = r"(?:[\s_:.,/#]|(?<=\w)-(?=\w)|(?<= )-(?= ))*"
+_GAP = r"(?:[\s_:.,/#]|(?<=[\w)\]])-(?=\w)|(?<= )-(?= ))*"
 _FIRST_WORD = re.compile(rf"({_WORD}){_GAP}(.*)", re.I)
 _LAST_WORD = re.compile(rf"(.*?){_GAP}({_WORD})\.?", re.I)
 _WORDS = re.compile(rf"(?:(?:{_WORD})[\s_,.]*)+", re.I)
 _LAST_BRACKET = re.compile(r"(.*?)(\s*)([(\[])([^()\[\]]*)[)\]]")
+_COMPOUND_UNIT = re.compile(r"(.*[^\s])(?:\s+|(?<=\)))\[((?=[^\[\]]*/)[^\[\]]*\([^\[\]]*)\]")  # [(m/s²)/N]
 _RESPELLINGS = [
     (r"(?i)\b(log|lin)(?:ear)?[ _]?mag(?:nitude)?\b", r"\1mag"),
     (r"^((?i:re|im|mag|db|ang))(?=[SYZH](?![A-Za-z])|[syz]\d)", r"\1 "),  # reS21
@@ -40,9 +41,9 @@ _NUMBERED = re.compile(r"[(\[{]?(\d{1,7})(?:(?:[\s_,.:-]+|[)\]\s_]*[(\[])(\d{1,7
 _NAMED = re.compile(r"[(\[]([^(),]+),([^(),]+)[)\]]|([^(),]+\(\d+\)),([^(),]+\(\d+\))")
 _NAME = re.compile(r"\w[\w .,:]*(?:[(\[][^()]*[)\]])?")
 # Of these the sign or the exponent would have to be guessed.
-_DERIVED = re.compile(r"(?i)loss|attenuation|power|squared|(?<![a-z])(?:log|ln|psd|rl|il)(?![a-z])")
+_DERIVED = re.compile(r"(?i)loss|attenuation|isolation|rejection|power|squared|(?<![a-z])(?:log|ln|psd|rl|il)(?![a-z])")
 _FACTOR = re.compile(r"[GMkuμnp]|[-x×*/] ?\d.*|(?!1/)\d.+|-\w.*")  # as in [k], [1e-3 V] or [-Ohm]
-_NO_AMPLITUDE = re.compile(r"(?i)np|nepers?|[kmuμ]?w|log.*|[mu]?(?:v|a|g|pa)(?:rms)?\^?2(?:/hz)?")
+_NO_AMPLITUDE = re.compile(r"(?i)np|nepers?|log.*|[mu]?(?:v|a|g|pa)(?:rms)?\^?2(?:/hz)?")
 
 _FREQUENCY = re.compile(r"(?:frequency|freq\.?|f)(?:[\s_/]*[(\[](.*)[)\]]|(?:\s+in\s+|[\s_/]+)(\S*hz|rad/s))?", re.I)
 _ANGULAR = re.compile(r"(?:omega|ω|w|angular[ _]frequency)[\s_/]*[(\[]?(rad/s)[)\]]?", re.I)
@@ -114,18 +115,27 @@ def understood(heading: str) -> Heading | None:
     (part,) = parts
     if part in ANGLES and (unit.base or unit.factor != 1):
         return None
-    if _FACTOR.fullmatch(unit.text) or not could_be_unit(unit.text):
+    if _FACTOR.fullmatch(unit.text) or not could_be_unit(unit.text, is_in_square_brackets=heading.rstrip()[-1] == "]"):
         return None
     if part in ("magnitude", "db") and _NO_AMPLITUDE.fullmatch(unit.text):
         return None
     found = _quantity(part, "" if name.casefold() == "gain" else name)
+    if found.is_symbol and found.quantity and part in ("magnitude", "db") and re.fullmatch("[kmuμ]?W", unit.text):
+        return None  # The power of a wave, which is the square of its amplitude.
     return replace(found, sign=sign, unit=unit) if found.is_symbol or enclosed or _NAME.fullmatch(name) else None
 
 
 def of_complex_cells(heading: str) -> Heading:
-    """What the heading of a column of complex numbers says. All but its unit names the quantity."""
-    text, unit = _without_unit(unicodedata.normalize("NFKC", heading).strip(), glued=False)
-    return replace(_quantity("complex", text), unit=unit)
+    """What the heading of a column of complex numbers says. All but its unit, and a symbol's sign, is the quantity."""
+    # COMSOL names the place after the unit.
+    text, *point = re.split(r"(?<=\))(?=, Point: )", unicodedata.normalize("NFKC", heading).strip())
+    place = "".join(point)
+    # Z(kOhm) has a unit, and V(ms) a node.
+    text, unit = _without_unit(text, glued=bool(re.match(r"[-−–]?[YZ]", text)))
+    sign, unsigned = _signed(text)
+    if (found := _quantity("complex", unsigned + place)).is_symbol:
+        return replace(found, sign=sign, unit=unit)
+    return replace(_quantity("complex", text + place), unit=unit)
 
 
 def _signed(heading: str) -> tuple[int, str]:
@@ -135,6 +145,8 @@ def _signed(heading: str) -> tuple[int, str]:
 
 def _without_unit(text: str, *, glued: bool = True) -> tuple[str, Unit]:
     """The unit stands last: in brackets, after a slash, or as a word. Degrees and plain dB count as parts instead."""
+    if match := _COMPOUND_UNIT.fullmatch(text):
+        return match[1], unit_of(match[2])
     if match := _LAST_BRACKET.fullmatch(text):
         rest, space, bracket, inside = match.groups()
         unit, inside = unit_of(inside), inside.strip()

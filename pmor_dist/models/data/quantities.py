@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pmor_dist.errors import InputError
 from pmor_dist.models.data.entries import EntryColumns, PartColumn
 from pmor_dist.models.data.headings import ANGLES, Heading, names_a_part, of_complex_cells, understood
-from pmor_dist.models.data.units import OHM, SIEMENS, Unit
+from pmor_dist.models.data.units import OHM, SIEMENS, Unit, is_plainly_a_unit
 from pmor_dist.study.columns import FORMS
 from pmor_dist.text.complex_cells import is_complex
 from pmor_dist.text.tables import TextTable
@@ -14,6 +14,10 @@ from pmor_dist.text.tables import TextTable
 STATE_THEM = "say what the columns hold in model.columns"
 _KINDS_OF_UNITS = {OHM: "Z", SIEMENS: "Y"}
 _MOST_NAMED = 6
+_POLAR_MARKS = ((r"[\s_][(\[]?db|\[db|[(\[]db[,/]", "db"), (r"[,/] ?(?:deg|phase|ang|°)", "[°∠\ufffd]|deg"))
+"""What a heading such as "S21 [dB]" or "S21 (mag,deg)" has, and what its cells then need."""
+_FORMULA_OF_A_NETWORK = re.compile(r"(?=.*(?:[-+*/^]|conj)).*(?<![A-Za-z])[SYZ](?![A-Za-z])")
+"""Such as conj(S21), -Z or 1/Y11."""
 _VAGUE = re.compile(r"(?i)(amplitude|gain|mod|modulus|ph)\b")
 """Words that as often name a setting. They yield to a column that says the same more plainly."""
 
@@ -28,6 +32,10 @@ class OutputColumns:
 
     entries: list[list[EntryColumns]]
     holds: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def used(self) -> set[int]:
+        return {part.index for row in self.entries for entry in row for part in entry.parts.values()}
 
 
 def output_by_headings(table: TextTable, free: list[int], network: str | None) -> OutputColumns:
@@ -51,9 +59,10 @@ def output_by_headings(table: TextTable, free: list[int], network: str | None) -
 
 def _quantities(table: TextTable, free: list[int]) -> dict[str, dict[Ports, Parts]]:
     quantities: dict[str, dict[Ports, Parts]] = {}
+    complex_ones = _complex_columns(table, free)
     for index in sorted(free, key=lambda index: bool(_VAGUE.match(table.header[index]))):
         name = table.header[index]
-        heading = of_complex_cells(name) if is_complex(table, index) else understood(name)
+        heading = complex_ones.get(index) or understood(name)
         if heading is None:
             if re.match(r"[-−]?(re|im|real|imag)(\b|_)", name, re.I):
                 raise InputError(
@@ -75,6 +84,25 @@ def _quantities(table: TextTable, free: list[int]) -> dict[str, dict[Ports, Part
             entries.setdefault(("1", "1"), {}).update(entries.pop(()))
     _join_unnamed(quantities)
     return quantities
+
+
+def _complex_columns(table: TextTable, free: list[int]) -> dict[int, Heading]:
+    """Those with complex cells, and the other entries of their matrices, which are printed as real where they are."""
+    found = {index: of_complex_cells(table.header[index]) for index in free if is_complex(table, index)}
+    for index in found:
+        name, cells = table.header[index], "".join(row.cells[index] for row in table.rows)
+        for in_heading, in_cells in _POLAR_MARKS:
+            if re.search(in_heading, name, re.I) and not re.search(in_cells, cells, re.I):
+                raise InputError(
+                    f"{table.path}: the column {name!r} speaks of decibels or an angle, and its complex cells do not. "
+                    f"Write them as (-10dB,45°) or 1+2i under a plain heading, or {STATE_THEM}"
+                )
+    matrices = {heading.quantity for heading in found.values() if heading.quantity and heading.ports}
+    for index in free if matrices else ():
+        heading = of_complex_cells(table.header[index])
+        if heading.quantity in matrices and heading.ports and not names_a_part(table.header[index]):
+            found[index] = heading
+    return found
 
 
 def _join_unnamed(quantities: dict[str, dict[Ports, Parts]]) -> None:
@@ -127,6 +155,12 @@ def _chosen(
             f"{_listed(table, [next(iter(quantities[name].values())) for name in symbols])}. "
             f"Choose one with model.network, or {STATE_THEM}"
         )
+    for entries in quantities.values():
+        # One of several outputs must not vanish for want of a unit.
+        if any(
+            "phase" in parts and parts.keys() & {"magnitude", "db"} and not _form(parts) for parts in entries.values()
+        ):
+            raise _incomplete(table, free, list(entries.values()), "")
     return whole
 
 
@@ -192,9 +226,13 @@ def _check_network(table: TextTable, entries: list[Parts], network: str | None) 
             letter = heading.quantity[:1] if heading.is_symbol else _kind_by_name(heading.quantity)
             kinds = {_KINDS_OF_UNITS.get(heading.unit.base), letter if letter in ("S", "Y", "Z") else None}
             unit = heading.unit
-            if not unit.is_converted and (
-                unit.factor != 1 or "\ufffd" in unit.text or (letter, unit.text) == ("S", "m")
-            ):
+            if not heading.is_symbol and _FORMULA_OF_A_NETWORK.match(heading.quantity):
+                raise InputError(
+                    f"{table.path}: the column {table.header[index]!r} is a formula, and not the {network} parameters "
+                    f"themselves. Export those, or {STATE_THEM}"
+                )
+            is_unknown_multiple = not unit.known and re.search(r"(?i)\ufffd|ohm|ω|siemens", unit.text)
+            if not unit.is_converted and (unit.factor != 1 or is_unknown_multiple or (letter, unit.text) == ("S", "m")):
                 raise InputError(
                     f"{table.path}: the unit of the column {table.header[index]!r} is not that of {network} "
                     f"parameters. Mend it, or {STATE_THEM}"
@@ -219,7 +257,8 @@ def _entry(table: TextTable, parts: Parts) -> EntryColumns:
     units = {part: heading.unit for part, (_, heading) in used.items() if part not in ANGLES}
     named = [unit for unit in units.values() if unit.text] or [Unit()]
     first, last = named[0], named[-1]
-    if first.base != last.base or (len(named) < len(units) and first.is_converted and first.factor != 1):
+    needs_both = (first.is_converted and first.factor != 1) or not is_plainly_a_unit(first.text)
+    if first.base != last.base or (len(named) < len(units) and needs_both):
         raise InputError(
             f"{table.path}: the columns {_listed(table, [used])} differ in their unit. Mend it, or {STATE_THEM}"
         )

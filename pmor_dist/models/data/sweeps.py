@@ -8,8 +8,8 @@ import numpy as np
 
 from pmor_dist.arrays import Array, Point
 from pmor_dist.errors import InputError
-from pmor_dist.models.data.columns import ROWS_OF_A_SWEEP
 from pmor_dist.models.data.network import Network
+from pmor_dist.models.data.settings import ROWS_OF_A_SWEEP
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.record import Traits
@@ -66,16 +66,25 @@ class FileSweep:
             outputs = self._outputs(rows, traits)
             self._check_cover(self.frequencies[rows], band)
         frequencies, outputs = self.frequencies[rows][inside[rows]], outputs[inside[rows]]
-        _, first, inverse, counts = np.unique(frequencies, return_index=True, return_inverse=True, return_counts=True)
-        # Segments of a measurement share their ends and differ there by noise. A second sweep is another design.
-        noise = _NOISE if 2 * np.count_nonzero(counts > 1) <= len(counts) else ROUNDING
+        _, first, inverse = np.unique(frequencies, return_index=True, return_inverse=True)
+        # Segments that share their ends, and measurements that were repeated, differ by noise.
         gaps = np.abs(outputs - outputs[first][inverse]).max(axis=(1, 2))
-        if gaps.max() > noise * np.abs(outputs).max():
+        if gaps.max() > _NOISE * np.abs(outputs).max():
             raise InputError(
                 f"{self.where}: has different values at the one frequency {frequencies[gaps.argmax()]:g}. "
                 "Designs in one file need a column that tells them apart, and frequencies enough digits"
             )
         return Readings(band.to_s(frequencies[first]), outputs[first])
+
+    def repeat_note(self, band: Band) -> list[str]:
+        """A note where the sweep is given again. That may be a design whose column is missing."""
+        counts = np.unique(self.frequencies[self.inside(band)], return_counts=True)[1]
+        if 2 * np.count_nonzero(counts > 1) <= len(counts):
+            return []
+        return [
+            f"{self.path.name} repeats a sweep to within {100 * _NOISE:g} %, and only the first is used. "
+            "If they are different designs, add a column that tells them apart"
+        ]
 
     def _outputs(self, rows: Array, traits: Traits) -> Array:
         if isinstance(self.source, Network):

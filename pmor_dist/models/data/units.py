@@ -25,6 +25,10 @@ _UNIT_WORDS = re.compile(
     r"(?i)(?:micro|milli|kilo)?(?:volt|amp|ampere|ohm|met(?:er|re)|micron|inch(?:es)?|mil|newton|pascal|bar|watt|strain|"
     r"rayl|tesla|sec(?:ond)?|count|unit|[vag]rms|peak|arbitrary|dimensionless|unitless|none|ratio|linear|abs(?:olute)?)s?"
 )
+_CHANGE = re.compile(
+    r"(?i)neg|inv|sq(?!rt)|minus|sign|flip|revers|opposite|conj|lag|scal|times|thousand|million|cent\b|decibel|neper|log|"
+    r"power|recipr|kilohm"
+)
 _PLAIN_NUMBER = ("", "1", "-", "lin", "linear", "mag", "v/v")
 
 
@@ -47,8 +51,13 @@ class Unit:
         return self.is_reference or self.base in ("", OHM, SIEMENS)
 
 
-def could_be_unit(text: str) -> bool:
-    """Whether it is made of symbols and the names of units. Any other word, such as "negated", says something else."""
+def could_be_unit(text: str, *, is_in_square_brackets: bool) -> bool:
+    """Square brackets are for units, so there any word is one, unless it speaks of a change to the values."""
+    return is_plainly_a_unit(text) or (is_in_square_brackets and not _CHANGE.search(text))
+
+
+def is_plainly_a_unit(text: str) -> bool:
+    """Whether it is made of symbols and the names of units. Another word, such as "negated", may say more."""
     words = re.findall(r"(?i)[^\W\d_]{4,}|\b(?:neg|inv|sq)\b", text)
     return unit_of(text).known or all(map(_UNIT_WORDS.fullmatch, words))
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.errors import InputError
-from pmor_dist.models.data.columns import ROWS_OF_A_SWEEP
 from pmor_dist.models.data.headings import understood
+from pmor_dist.models.data.settings import ROWS_OF_A_SWEEP
 from pmor_dist.text.numbers import readings
 from pmor_dist.text.tables import TextTable
 
@@ -22,8 +22,10 @@ def refuse_undeclared(table: TextTable, others: list[int], frequencies: Array) -
         name, values = table.header[index], _values(table, index)
         heading = understood(name)
         is_response = heading and heading.is_symbol and (heading.quantity or heading.ports)
-        if not is_response and _tells_designs_apart(name, values, frequencies):
-            first, second, *_ = dict.fromkeys(row.cells[index] for row in table.rows if row.cells[index])
+        if _labels_whole_sweeps(values, frequencies) or (
+            not is_response and _tells_designs_apart(name, values, frequencies)
+        ):
+            first, second, *_ = *dict.fromkeys(row.cells[index] for row in table.rows if row.cells[index]), "empty"
             column = f"the column {name!r}" if name else f"column {index + 1}"
             raise InputError(
                 f"{table.path}: holds several designs, which differ in {column} ({first}, {second}). Add it to "
@@ -39,6 +41,20 @@ def _values(table: TextTable, index: int) -> list[str | float]:
     for cell in cells:
         values.append(meanings[cell] if cell else values[-1] if values else "")
     return values
+
+
+def _labels_whole_sweeps(values: list[str | float], frequencies: Array) -> bool:
+    """Whether each value has a sweep of its own, and two share most of their range. The heading then does not count."""
+    labels = np.unique([str(value) for value in values], return_inverse=True)[1]
+    counts = np.bincount(labels)
+    if len(counts) < 2 or counts.min() < ROWS_OF_A_SWEEP:
+        return False
+    sweeps = [frequencies[labels == label] for label in range(len(counts))]
+    if np.count_nonzero(np.diff(labels)) >= len(counts):
+        # The rows are mixed, as a rounded response's would be too. A variable has each value at each frequency.
+        return all(np.array_equal(np.unique(sweep), np.unique(frequencies)) for sweep in sweeps)
+    ranges = sorted((sweep.min(), sweep.max()) for sweep in sweeps)
+    return any(min(a[1], b[1]) - b[0] > (max(a[1], b[1]) - a[0]) / 2 for a, b in pairwise(ranges))
 
 
 def _tells_designs_apart(name: str, values: list[str | float], frequencies: Array) -> bool:

@@ -22,6 +22,7 @@ _FORMATS: list[tuple[bytes | None, tuple[str, ...], str, str]] = [
     (None, (".sim", ".odb", ".fil"), "an Abaqus database", "Write the matrix as text with *MATRIX OUTPUT"),
     (None, (".mph",), "a COMSOL model", "Get the matrix with mphmatrix in MATLAB, and save it as .mat"),
     (rb"\A%?(Mat|Vec) Object:", (), "PETSc's text view", "Write it with a binary viewer: -mat_view binary:FILE"),
+    (rb"\nzzz = zeros\(", (), "PETSc's view for MATLAB", "Write it with a binary viewer: -mat_view binary:FILE"),
     (rb"\A\xd0\xcf\x11\xe0", (".xlsx", ".xlsm", ".ods"), "a spreadsheet", "Save the sheet as CSV"),
     (rb"\A\x80[\x02-\x05]", (), "a pickle, which could run code", f"Load it yourself {_SAVE}"),
     (rb"\APAR1|\AARROW1", (), "a Parquet or Arrow table", f"Read it with pandas {_SAVE}"),

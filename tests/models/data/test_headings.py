@@ -39,6 +39,19 @@ UNDERSTOOD = {
     "dB(V(phase));deg(V(phase))": (DB, DEG),
     "Phase [deg];re;im": (0, RE, IM),
     "re;im;Gain (dB);VSWR;Angle of attack (deg)": (RE, IM, DB, 1 + MAG, 5),
+    "Amplitude (Vpp);Gain (dB);Phase (°)": (F, DB, DEG),
+    "Mag [V];dB;deg": (2, DB, DEG),
+    "Amplitude [V];S21 (dB);Phase (deg)": (2, DB, DEG),
+    "Amplitude [V];Phase [deg];re(V(out));im(V(out))": (2, 30, RE, IM),
+    "mag;phase [deg];Angle [rad]": (MAG, DEG, F),
+    "S(2,1)-re;S(2,1)-im": (RE, IM),
+    "mag [W];deg": (MAG, DEG),
+    "re [kelvin];im [kelvin]": (RE, IM),
+    "mag [(m/s²)/N];deg": (MAG, DEG),
+    "-S21 (1)": ([f"{y.real}{y.imag:+}i" for y in -Y],),
+    "Z(kOhm)": ([f"{y.real}{y.imag:+}i" for y in Y / 1e3],),
+    "Impedance (kΩ), Point: 1": ([f"{y.real}{y.imag:+}i" for y in Y / 1e3],),
+    "S21 [dB]": ([f"({db}dB,{angle}°)" for db, angle in zip(DB, DEG, strict=True)],),
     "H": ([f"{y.real}{y.imag:+}i" for y in Y],),
     "Z [kOhm]": ([f"({y.real},{y.imag})" for y in Y / 1e3],),
     "V": ([f"{abs(y)}∠{degrees(y)}°" for y in Y],),
@@ -70,6 +83,10 @@ def test_a_heading_is_understood_with_its_sign_and_unit(header, read):
         "Magnitude [V^2];Phase [deg]",
         "Insertion loss (dB);Phase (deg)",
         "Gain;Phase (deg)",
+        "Isolation (dB);Isolation (deg)",
+        "mag(S21) [W];deg(S21)",
+        "im [negated];re",
+        "im [backwards];re",
         "re [V];im [A]",
         "re [kOhm];im",
         "re [k];im [k]",
@@ -86,6 +103,29 @@ def test_a_heading_that_is_understood_in_part_is_refused_by_name(header, read):
     with pytest.raises(InputError, match=r"model\.columns") as refusal:
         read(f"f;{header}\n{lines(F, MAG, DEG, between=';')}")
     assert repr(header.split(";")[0]) in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "network"),
+    [
+        ("Amplitude [V];Phase [deg];dB(S21)", (2, 30, DB), None),
+        ("Phase1 [deg];dB(S11)", (30, DB), None),
+        ("re(Va);im(Va);mag(Vb);phase(Vb)", (RE, IM, MAG, DEG), None),
+        ("S21 [dB]", ([f"({db},{angle})" for db, angle in zip(DB, DEG, strict=True)],), None),
+        ("S21 (mag,deg)", ([f"({size},{angle})" for size, angle in zip(MAG, DEG, strict=True)],), None),
+        ("re(conj(S21));im(conj(S21))", (RE, IM), "S"),
+        ("Re(-Z);Im(-Z)", (RE, IM), "Z"),
+        ("re [microohm];im [microohm]", (RE, IM), "Z"),
+    ],
+)
+def test_no_output_is_made_of_what_only_resembles_one(header, columns, network, read):
+    with pytest.raises(InputError, match=r"model\.columns"):
+        read(f"f;{header}\n{lines(F, *columns, between=';')}", network=network)
+
+
+def test_an_entry_that_is_printed_as_real_stays_in_its_matrix(read):
+    table = f"f;emw.S11 (1);emw.S21 (1)\n{lines(F, MAG, [f'{y.real}{y.imag:+}i' for y in Y], between=';')}"
+    np.testing.assert_allclose(outputs_of(read(table))[:, :, 0], np.c_[MAG, Y])
 
 
 def test_the_network_chooses_among_quantities(read):

@@ -36,6 +36,18 @@ def test_an_undeclared_variable_is_named(form, name, read):
     assert repr(name) in str(refusal.value)
 
 
+@pytest.mark.parametrize("name", ["Angle_2 [deg]", "H_mag [A/m]", "Time [s]"])
+@pytest.mark.parametrize("form", ["one below the other", "by frequency", "other frequencies"])
+def test_a_variable_is_named_though_it_sounds_like_a_response_or_a_remark(form, name, read):
+    with pytest.raises(InputError, match="holds several designs"):
+        read("".join([f"{name},f,re(S21),im(S21)\n", *MERGED[form]]))
+
+
+def test_a_variable_may_be_empty_in_one_design(read):
+    with pytest.raises(InputError, match=r"differ in the column 'lid' \(on, empty\)"):
+        read("".join(["lid,f,re,im\n", *rows(""), *rows("on")]))
+
+
 FURTHER = {
     "constant": rows([1] * 4 + ["1.0"] * 5),
     "index": rows(range(9)),
@@ -65,7 +77,10 @@ def test_two_sweeps_with_no_column_between_them_are_not_merged_in_silence(read):
     y = response()
     start = f"f,re,im\n{lines(F, y.real, y.imag)}"
     with pytest.raises(InputError, match="need a column that tells them apart"):
-        read(start + lines(F, 1.001 * y.real, y.imag))
+        read(start + lines(F, 1.1 * y.real, y.imag))
+    repeated = read(start + lines(F, 1.001 * y.real, y.imag))
+    np.testing.assert_array_equal(outputs_of(repeated)[:, 0, 0], y)
+    assert "only the first is used" in repeated.notes[0]
     with pytest.raises(InputError, match="different values at the one frequency 2"):
         read(f"{start}0.001,0,-1e6\n2,0,0\n")
     (note,) = read(start + lines(F + 0.1, y.real, y.imag)).notes

@@ -135,6 +135,7 @@ REFUSED = [
     ("$ a comment\nDMIG    KAAX           0       6       2\n", "k", "DMIG"),
     (b"\1\0\2\0\0\0\0\7", "file.full", "ANSYS.*HBMAT"),
     ("Mat Object: 1 MPI process\n", "k", "binary viewer"),
+    ("% Size = 1 1\nzzz = zeros(1,3);\nzzz = [\n1 1 4\n];\n", "k.m", "view for MATLAB"),
     (workbook(), "k", "spreadsheet"),
     (pickle.dumps(K), "k", "pickle"),
     (tarfile.TarInfo("k.mtx").tobuf(), "k", "tar archive"),
