@@ -45,8 +45,7 @@ def outlook(history: Array, tolerance: float, unit: str, check: int, *, is_budge
     costs = history[:, 0 if unit == "sweep" else 1]
     more = further_cost(costs, history[:, 2], tolerance / MARGIN) if is_budget else None
     if more is None:
-        why = ", or the rounds so far are too few to show one" * is_budget
-        return f"The error estimate has no trend by which more {unit}s would reach the tolerance{why}."
+        return f"So far the error estimate shows no trend by which more {unit}s would reach the tolerance."
     figure = f"{counted(int(float(f'{more + check:.2g}')), f'more {unit}')}"
     if not more:
         return f"The estimate is within the tolerance. Its check would take about {figure}: raise training.max_{unit}s."

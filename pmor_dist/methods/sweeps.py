@@ -56,7 +56,10 @@ _SHARE_OF_SWEEPS = 0.2
 """Nor with less than this share of the sweeps so far: a long training is worth a surer verdict."""
 
 _CONFIDENCE = 0.9
-"""Of the bound. Evenly spread designs are surer than the random ones that it assumes."""
+"""Of the bound. It is one guard of three: a check starts only once the method expects to pass it."""
+
+_EARLY_MARGIN = 1.5
+"""Errors often have a longer tail than the bound assumes, and a few designs may only touch it."""
 
 _LEAST_SPREAD = 0.3
 """Of the errors' logarithms. A few designs that happen to agree do not show that all do."""
@@ -219,8 +222,8 @@ class SweepCheck:
     def passed(self) -> bool:
         """Whether nine designs in ten may be claimed to be within the tolerance. A failed one counts against that.
 
-        Before the last stage, no error may exceed it, and nor may `percentile_bound`. At the last, where no form of
-        the errors' distribution need be assumed, it is enough that all are within it, or MARGIN · estimate is.
+        Before the last stage, neither _EARLY_MARGIN · estimate nor `percentile_bound` may exceed it. At the last, where
+        no law of the errors need be assumed, it is enough that all are within it, or MARGIN · estimate is.
         """
         errors, tolerance, estimate = self._measured, self._goal.tolerance, self.estimate
         if estimate is None or len(errors) < min(self._least, (1 - UNCLAIMED) * _STAGES[-1]):
@@ -229,10 +232,9 @@ class SweepCheck:
             return MARGIN * estimate <= tolerance
         if np.mean(~(self.errors <= tolerance)) > UNCLAIMED:
             return False
-        is_last = len(self.errors) == len(self._points)
-        if errors.max() <= tolerance and (is_last or percentile_bound(errors) <= tolerance):
-            return True
-        return is_last and MARGIN * estimate <= tolerance
+        if len(self.errors) == len(self._points):
+            return bool(min(errors.max(), MARGIN * estimate) <= tolerance)
+        return bool(max(errors.max(), _EARLY_MARGIN * estimate, percentile_bound(errors)) <= tolerance)
 
     @property
     def _is_hopeless(self) -> bool:
@@ -249,10 +251,10 @@ def percentile_bound(errors: Array) -> float:
     """An upper confidence bound on the 90th percentile of errors (n,) that are log-normal: exp(mean + k · deviation).
 
     k = t / √n, for the _CONFIDENCE quantile t of the noncentral t distribution with n − 1 degrees of freedom and the
-    noncentrality z₀.₉ √n. Errors count as half their median at least: one that is nearly zero, beside a sample, says
-    nothing of the upper tail.
+    noncentrality z₀.₉ √n. Errors count as a quarter of their median at least: one that is nearly zero, beside a
+    sample, says nothing of the upper tail.
     """
     n = len(errors)
-    logs = np.log(np.maximum(errors, max(np.median(errors) / 2, 1e-300)))
+    logs = np.log(np.maximum(errors, max(np.median(errors) / 4, 1e-300)))
     k = nctdtrit(n - 1, ndtri(1 - UNCLAIMED) * np.sqrt(n), _CONFIDENCE) / np.sqrt(n)
     return float(np.exp(logs.mean() + k * max(logs.std(ddof=1), _LEAST_SPREAD)))

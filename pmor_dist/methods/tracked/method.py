@@ -87,7 +87,6 @@ class Tracked:
         self._corrected, self._samples_at_resweep = False, 0
         self._result: Result | None = None
         self._earlier: Surrogate | None = None
-        self._predicted = 0.0
         # Without parameters the one sweep is made anew, as there is nothing else to learn.
         for point, sample in sorted(
             existing if box.dimension else (), key=lambda x: (np.linalg.norm(box.to_cube(x[0])), x[0])
@@ -171,7 +170,6 @@ class Tracked:
                     np.hypot(max(acquisition.estimate, self._calibration * acquisition.now), learner.noise)
                 )
             self._publish(estimate if checked is None else checked)
-        self._predicted = acquisition.now if acquisition else 0.0
         return acquisition
 
     def _sample_in(self, outcome: Outcome) -> Sample | None:

@@ -10,12 +10,13 @@ from pmor_dist.methods.jobs import Job, Outcome, solves_in
 from pmor_dist.methods.protocol import Goal, Settled, Step, Verdict
 from pmor_dist.methods.sweeps import SweepCheck, sweep_error, whole_sweep
 from pmor_dist.methods.tracked.method import Tracked
+from pmor_dist.methods.tracked.refinement import Acquisition
 from pmor_dist.methods.tracked.schedule import SweepSchedule
 from pmor_dist.numerics.measure import roughly
 from pmor_dist.numerics.rational.sample import Readings, Sample
 
-_TARGET = 0.6
-"""Times the tolerance: about the largest error with which a check passes at its first chance."""
+_TARGET = 0.8
+"""Times the tolerance: the estimate at which a check starts. The estimate is usually above the error."""
 
 
 class _WholeSweepSchedule(SweepSchedule):
@@ -41,6 +42,7 @@ class TrackedSweeps(Tracked):
         self._schedule = schedule
         self._running: SweepCheck | None = None
         self._only: Readings | None = None
+        self._estimate, self._optimism = 0.0, 1.0
 
     def advance(self, settled: Settled) -> Step:
         if not self._box.dimension and settled and isinstance(outcome := settled[0][1], Readings):
@@ -50,12 +52,18 @@ class TrackedSweeps(Tracked):
         check.take([outcome for _, outcome in settled[-len(check.jobs) :]])
         return self._issue_check(check) if check.jobs else self._conclude(check, settled)
 
+    def _learn(self, settled: Settled, checked: float | None = None) -> Acquisition | None:
+        if (acquisition := super()._learn(settled, checked)) and acquisition.estimate:
+            self._estimate, self._optimism = acquisition.estimate, acquisition.now / acquisition.estimate
+        return acquisition
+
     def _sample_in(self, outcome: Outcome) -> Sample | None:
         return outcome.sample if isinstance(outcome, Readings) else None
 
     @property
     def _target(self) -> float:
-        return _TARGET * self._learner.attainable_tolerance / self._calibration
+        """Few designs check a surrogate, so its own estimate, which heeds the leave-one-out errors, must pass too."""
+        return _TARGET * self._learner.attainable_tolerance * self._optimism / self._calibration
 
     def _start_check(self) -> Step:
         assert self._result is not None
@@ -74,7 +82,7 @@ class TrackedSweeps(Tracked):
         assert self._result is not None
         tolerance, estimate = self._tolerance, check.estimate
         if estimate is not None:
-            self._calibrate(estimate, self._predicted)
+            self._calibrate(estimate, self._estimate)
         self._running, solves = None, sum(solves_in(outcome) for _, outcome in settled)
         if reason := None if check.passed else self._limit_reason(check, self._stagnant):
             verdict = Verdict("limit", reason)

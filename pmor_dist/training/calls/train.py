@@ -209,7 +209,8 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
     try:
         verdict = runner.run()
         if verdict.state == "failed":  # it leaves no surrogate to carry the notes
-            return replace(verdict, reason=". ".join([verdict.reason, *solver_notes(prepared, ledger)]))
+            notes = [note for note in solver_notes(prepared, ledger) if note.rpartition(". ")[2] not in verdict.reason]
+            return replace(verdict, reason=". ".join([verdict.reason.removesuffix("."), *notes])) if notes else verdict
         return verdict
     finally:
         recorder.note_failures(runner.failures)

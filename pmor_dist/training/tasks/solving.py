@@ -95,11 +95,13 @@ class Caller:
             return [error] * len(points), 0.0, error
 
     def _sweep_message(self, points: Sequence[complex], left: Sequence[int], error: SolveError) -> str:
+        """The cause comes last, where a summary looks for it."""
+        cause, _, details = str(error).partition("\n")
         if not isinstance(error, PartialSweepError):
-            return f"In a sweep of {len(points)} frequencies:\n{error}"
+            lines = (details, cause) if "The command: " in details else (cause, details)
+            return "\n".join([f"In a sweep of {len(points)} frequencies:", *lines]).strip()
         frequencies = self.band.to_frequency([points[k] for k in left]).real
         ends = " to ".join(dict.fromkeys(f"{f:.6g}" for f in (frequencies.min(), frequencies.max())))
-        cause, _, details = str(error).partition("\n")
         where = f"at {len(left)} of the sweep's {len(points)} frequencies: {ends} {self.band.unit}".removesuffix(
             " none"
         )
