@@ -107,7 +107,7 @@ def _solve(prepared: "Prepared", workers: int | None) -> Iterator[tuple[str, str
     )
     if len(solves) >= FEWEST_SOLVES:
         readings = Readings.of([Snapshot(x.s, x.solution.output, x.solution.sketch) for x in solves])
-        yield from (("note", note) for note in diagnose([readings], band, prepared.traits))
+        yield from (("note", note) for note in diagnose([readings], band, prepared.study.model.traits()))
     yield from advice(
         prepared.study, workers, len(solved.solution.output), has_state=solved.solution.sketch is not None
     )

@@ -142,7 +142,12 @@ class Coordinator:
 
 
 def fit_failure(error: Exception) -> str:
+    return f"a fit of the solves failed ({located(error)})"
+
+
+def located(error: Exception) -> str:
+    """The error and the last function of ours that it passed through, in place of a traceback."""
     place = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in place if "pmor_dist" in PurePath(frame.filename).parts][-1:]
     where = "".join(f", in {frame.name} of {PurePath(frame.filename).name}" for frame in own)
-    return f"a fit of the solves failed ({type(error).__name__}: {error}{where})"
+    return f"{type(error).__name__}: {error}{where}"

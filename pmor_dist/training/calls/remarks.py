@@ -36,7 +36,7 @@ def closing_notes(prepared: Prepared, ledger: Ledger, result: Result, verdict: V
 
 def solver_notes(prepared: Prepared, ledger: Ledger, surrogate: Surrogate | None = None) -> list[str]:
     """Where no design has enough solves of its own, the surrogate stands in for them."""
-    band, traits = prepared.study.band, prepared.traits
+    band, traits = prepared.study.band, prepared.study.model.traits()  # only what the study states can be mistaken
     # A note is an extra, which a fit that fails must not turn into a lost result.
     with suppress(ArithmeticError, ValueError), one_thread(), np.errstate(all="ignore"):
         if designs := list(islice(_designs(prepared, ledger), _MOST_DESIGNS)):

@@ -1,6 +1,5 @@
 """What a worker does with one job."""
 
-import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from pmor_dist.models.protocol import SolveError, Solver
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
 from pmor_dist.store.solves.journal import FAILURE, Entry, Journal
+from pmor_dist.training.coordinator import located
 from pmor_dist.training.tasks.cancellation import CancellationToken, StoppedError
 from pmor_dist.training.tasks.oracle import StoredOracle
 from pmor_dist.training.tasks.solving import Caller, Solved
@@ -101,7 +101,7 @@ def run_task(task: Task, context: TaskContext, solver: Callable[[], Solver]) -> 
     except Exception as error:
         if isinstance(error, PmorError) and not isinstance(error, SolveError):
             raise
-        message = str(error) if isinstance(error, SolveError) else f"The fit failed.\n{traceback.format_exc()}"
+        message = str(error) if isinstance(error, SolveError) else f"The fit failed: {located(error)}"
         journal.fail(point, _shortened(message.strip()))
         outcome = stored_outcome(journal)
     return Report(journal.entry(), outcome)
