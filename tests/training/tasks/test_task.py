@@ -141,3 +141,24 @@ def test_fits_have_one_thread_and_the_solver_all_of_its_own(context):
         run(Doing((), work), context, Solver(trouble=note))
         note()
     assert seen == [seen[0], {1}, seen[0], {1}, seen[0]]
+
+
+def test_a_fit_that_fails_is_told_in_one_line_and_keeps_its_solves(context):
+    def work(oracle):
+        oracle.solve([1j, 2j])
+        return np.linalg.inv(np.zeros((2, 2)))
+
+    outcome = run(Doing((), work), context, Solver()).outcome
+    assert outcome.solves == 2
+    assert outcome.message.startswith("The fit failed: LinAlgError: Singular matrix")
+    assert "\n" not in outcome.message
+
+
+def test_a_sweep_is_stored_whole_across_files_before_its_job_sees_any_of_it(context):
+    points, solver, context = tuple(1j * np.linspace(1, 9, 300)), Solver(300), replace(context, sweeps=True)
+    run(Doing((), lambda oracle: oracle.solve(points)[300]), context, solver)
+    ledger = Ledger(context.home)
+    assert (ledger.solves, ledger.sweeps, len(solver.calls)) == (300, 1, 1)
+    readings = run(Probe((), points), context, solver, others=list(ledger.entries)).outcome
+    assert len(solver.calls) == 1
+    assert readings.outputs[-1] == solver.solve(points[-1:], {})[0].output
