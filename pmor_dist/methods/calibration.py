@@ -12,13 +12,16 @@ from pmor_dist.numerics.rational.compression import LARGE_OUTPUT
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.error_bars import Calibration, Trend, blended, bumps, error_shapes
 from pmor_dist.surrogate.model import Surrogate
-from pmor_dist.surrogate.part import part_at
+from pmor_dist.surrogate.part import part_at, with_few_rows
 
 _COVERED = 0.93
 """Of the held-out errors. A little above the nine in ten that are promised, since they are few."""
 
 _LEAST_COVERED, _MOST_EXCESS = 0.8, 5
 """Where errors scatter widely, bars cover fewer of them rather than exceed this multiple of the median one."""
+
+_FEW = 8
+"""Bars from n solves are widened by 1 + _FEW / n, as a high quantile of few errors tends to be too low."""
 
 _FEWEST_SOLVES, _MOST_SOLVES, MOST_DESIGNS = 6, 640, 80
 """Fewer give no quantile. More add little, and the trends cost their cube."""
@@ -27,7 +30,13 @@ _RATIOS = (1.0, 0.3, 3.0, 0.1, 10.0)
 """The weights that are tried for a shape, once all have the same median."""
 
 _PRICE_OF_A_RATIO = 2.0
-"""A weight r adds this times log² r to the sum of squares, so that few errors leave the weights equal."""
+"""A weight r adds this times log² r to the sum of squares, so that few errors leave the weights as they are."""
+
+_SPREAD_RATIO = 3.0
+"""A part's own spread starts with this weight, since it is a model of the error and the other shapes are guesses."""
+
+_EVEN, _EVEN_DESIGNS = (np.arange(16) + 0.5) / 16, 4
+"""The positions and the number of designs that give each shape's median."""
 
 _BAND_WIDTH, _BOX_WIDTHS = 0.05, (0.4, 0.12)
 """Of the trends: in positions, and in the cube times √d, as distances grow with that. Leaving out chooses one."""
@@ -92,7 +101,7 @@ def calibrated(surrogate: Surrogate, held_out: Sequence[HeldOutErrors]) -> Surro
     shapes = shapes[:, :, present]
     errors = np.maximum(np.concatenate([one.errors[:, rows] for one in designs])[:, present], _ROUND_OFF * shapes[2])
 
-    weights = _best_weights(shapes, errors)
+    weights = _best_weights(_first_weights(surrogate, cube), shapes, errors)
     z = np.log(errors / blended(shapes, weights))
     # Only some rows of a large output are looked at, so they share one factor.
     offsets = z.mean(axis=0) if rows.step == 1 else np.full(z.shape[1], z.mean())
@@ -109,7 +118,7 @@ def calibrated(surrogate: Surrogate, held_out: Sequence[HeldOutErrors]) -> Surro
     median, least, most = np.quantile(
         z - predicted[:, None], [0.5, _LEAST_COVERED, _COVERED], weights=shares, method="inverted_cdf"
     )
-    factors = np.exp(entries + np.clip(median + np.log(_MOST_EXCESS), least, most))
+    factors = np.exp(entries + np.clip(median + np.log(_MOST_EXCESS), least, most)) * (1 + _FEW / len(z))
     return replace(surrogate, calibration=Calibration(weights, factors, over_band, over_box))
 
 
@@ -128,14 +137,20 @@ def equal_weights(shapes: Array) -> Array:
     return np.array([1 / np.median(shape[shape > 0]) if (shape > 0).any() else 0.0 for shape in shapes])
 
 
-def _best_weights(shapes: Array, errors: Array) -> Array:
-    equal = equal_weights(shapes)
+def _first_weights(surrogate: Surrogate, cube: Array) -> Array:
+    """From even frequencies at a few of the designs. At a check's own solves the first shape is unusually large."""
+    band, s = surrogate.band, surrogate.band.line(_EVEN)
+    owned = [(with_few_rows(part_at(surrogate.parts, u)), u) for u in cube[:: len(cube) // _EVEN_DESIGNS + 1]]
+    weights = equal_weights(np.concatenate([error_shapes(part, band, s, u[None]) for part, u in owned], axis=1))
+    return weights * [_SPREAD_RATIO if hasattr(owned[0][0], "spread") else 1, 1, 1]
 
+
+def _best_weights(first: Array, shapes: Array, errors: Array) -> Array:
     def cost(ratios: tuple[float, ...]) -> float:
-        z = np.log(errors / blended(shapes, equal * ratios))
+        z = np.log(errors / blended(shapes, first * ratios))
         return float(len(z) * z.var(axis=0).mean() + _PRICE_OF_A_RATIO * (np.log(ratios) ** 2).sum())
 
-    return np.asarray(equal * min(product([1.0], _RATIOS, _RATIOS), key=cost))
+    return np.asarray(first * min(product([1.0], _RATIOS, _RATIOS), key=cost))
 
 
 def _trends(z: Array, positions: Array, cube: Array, owners: Array, width: float) -> tuple[Trend, Trend, Array]:

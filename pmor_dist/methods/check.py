@@ -13,7 +13,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array, Point
 from pmor_dist.methods.jobs import Outcome, Probe
-from pmor_dist.methods.weak_spots import UNSEEN, WeakSpots
+from pmor_dist.methods.weak_spots import WeakSpots, allowance
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.importance import stratified_draws
 from pmor_dist.numerics.interpolation.scattered import scattered_points
@@ -138,7 +138,7 @@ def _largest_error(surrogate: Surrogate, point: Point, readings: Readings, floor
     part = part_at(surrogate.parts, u)
     peak = max(peak_of(with_few_rows(part).at(u), band), np.abs(readings.outputs).max())
     errors = entrywise_errors(part(readings.s, u[None])[0], readings.outputs, floor, peak)
-    return float(np.fmin(errors, _HOPELESS).max() * (1 + UNSEEN / len(errors)))
+    return float(np.fmin(errors, _HOPELESS).max() * allowance(len(errors)))
 
 
 def check_size(dimension: int, solves: float) -> int:
@@ -158,8 +158,8 @@ def plan_check(
     """A check of the surrogate, at points that no other `attempt` uses.
 
     It grows with the `solves` spent so far. Where an `earlier` surrogate differs, errors are likelier, as they are in
-    those equal cells of the band where `suspects` is large. With a `floor` it checks the entrywise error, and each
-    job has its likeliest solve first.
+    those equal cells of the band where `suspects` is large. With a `floor` it checks the entrywise error, and any
+    first few solves of each job make a check too.
     """
     box, band = surrogate.box, surrogate.band
     cube = scattered_points(check_size(box.dimension, solves), box.dimension, seed=_FIRST_SEED + attempt)
@@ -167,7 +167,8 @@ def plan_check(
     if floor is not None:
         spots, rng = WeakSpots(surrogate, floor, earlier, suspects), np.random.default_rng(attempt)
         each = max(each, _SOLVES_A_POINT_IN_DECIBELS)
-        probes = tuple(Probe(box.point(u), tuple(band.line(spots.positions(u, each, rng)).tolist())) for u in cube)
+        places = zip(cube, spots.positions(cube, each, rng), strict=True)
+        probes = tuple(Probe(box.point(u), tuple(band.line(positions).tolist())) for u, positions in places)
         return Check(probes, np.full((len(cube), each), 1 / each), floor)
     shifts = np.random.default_rng(attempt).permutation(len(cube)) + 0.5
     jobs, weights = [], []

@@ -1,7 +1,7 @@
 """Where in the band a surrogate's entrywise error is likely to be largest, for a check in decibels.
 
-No weighting makes a few solves an unbiased estimate of a maximum. So they go where it is expected, and `UNSEEN` allows
-for what they miss.
+No weighting makes a few solves an unbiased estimate of a maximum. So they go where it is expected, and an `allowance` is
+made for what they miss.
 """
 
 from dataclasses import dataclass
@@ -15,10 +15,19 @@ from pmor_dist.surrogate.error_bars import blended, error_shapes
 from pmor_dist.surrogate.model import Surrogate
 from pmor_dist.surrogate.part import part_at, with_few_rows
 
-UNSEEN = 1.0
-"""The largest error at k such solves is raised by the factor 1 + UNSEEN / k. It falls short of the largest over the
-band by less on most generated models; a dense sweep needs next to no allowance.
+_TURNS = (
+    ("guess", "chance", "shape", "guess"),
+    ("chance", "guess", "guess", "shape"),
+    ("guess", "shape", "chance", "guess"),
+    ("chance", "guess", "shape", "guess"),
+    ("shape", "guess", "guess", "chance"),
+)
+"""The order differs by point, so that a check which ends early has not staked everything on one guess. That may be
+the same wrong frequency at every point, and would mislead the error bars too.
 """
+
+_GOLDEN = 0.618
+"""The step between one point's further solves by chance, which spreads any number of them evenly."""
 
 _CANDIDATES = 100
 """Besides the peaks and notches themselves. A part's own spread may cost a matrix inverse for each."""
@@ -30,6 +39,14 @@ _LEAST_SUSPICION = 0.01
 """Of the most suspected cell's: an error may lie where no left-out sample has shown one."""
 
 
+def allowance(solves: int) -> float:
+    """The factor from the largest error at k solves to that over the band: 1 + 2 / k^1.5.
+
+    It is 3 for one solve and 1.25 for four, which is enough on most generated models. A dense sweep needs none.
+    """
+    return float(1 + 2 / solves**1.5)
+
+
 @dataclass(frozen=True)
 class WeakSpots:
     """Errors are likelier where an `earlier` surrogate differs, and in the equal cells where `suspects` is large."""
@@ -39,21 +56,26 @@ class WeakSpots:
     earlier: Surrogate | None = None
     suspects: Array | None = None
 
-    def positions(self, u: Array, count: int, rng: np.random.Generator) -> Array:
-        """Positions (count,) at the cube point u, the likeliest first.
+    def positions(self, cube: Array, count: int, rng: np.random.Generator) -> list[Array]:
+        """Positions (count,) for each of the cube points.
 
-        Each maximises a score away from those before it. The scores are relative to the level max(|Y|, floor · peak),
-        and take turns: the best guess; the same again; the error bars' shape alone, in case the guess is blind; and
-        chance, which is denser at peaks and notches as the candidates are.
+        A point's solves take turns as _TURNS has them. One is left to chance, evenly over the band from point to point.
+        Each other maximises a score, which is relative to the level max(|Y|, floor · peak), away from those before it.
         """
-        positions, shape, guess = self._scores(u)
-        allowed, chosen = np.ones(len(positions)), []
-        for turn in range(min(count, len(positions))):
-            score = (guess, guess, shape, rng.random(len(positions)))[turn % 4]
-            chosen.append(best := int(np.argmax((score + 1e-9) * allowed)))
-            allowed *= 1 - (1 - _NEIGHBOURS_SHARE) * np.exp(-(((positions - positions[best]) / _NEIGHBOURHOOD) ** 2))
-            allowed[best] = 0
-        return positions[chosen]
+        chances = (rng.permutation(len(cube)) + rng.random(len(cube))) / len(cube)
+        found = []
+        for index, (u, chance) in enumerate(zip(cube, chances, strict=True)):
+            positions, shape, guess = self._scores(u)
+            allowed, chosen, turns = np.ones(len(positions)), list[float](), _TURNS[index % len(_TURNS)]
+            for k in range(count):
+                if (turn := turns[k % len(turns)]) == "chance":
+                    chosen.append((chance + _GOLDEN * (k // len(turns))) % 1)
+                else:
+                    chosen.append(positions[np.argmax(((guess if turn == "guess" else shape) + 1e-9) * allowed)])
+                allowed *= 1 - (1 - _NEIGHBOURS_SHARE) * np.exp(-(((positions - chosen[-1]) / _NEIGHBOURHOOD) ** 2))
+                allowed[positions == chosen[-1]] = 0
+            found.append(np.array(chosen))
+        return found
 
     def _scores(self, u: Array) -> tuple[Array, Array, Array]:
         """The candidates, and at each the shape and the best guess.

@@ -91,3 +91,8 @@ def test_a_run_that_ends_at_its_budget_is_calibrated_on_samples_left_out():
     bars, errors = surrogate.error(F, POINTS), true_errors(surrogate, POINTS)
     assert surrogate.calibration
     assert np.mean(errors <= bars) > 0.8
+
+
+def test_a_stored_calibration_gives_what_it_gave():
+    bars = pmor_dist.load(FIXTURES / "others/calibrated.zip").error(np.linspace(0.2, 0.7, 5), [0.93])
+    assert bars.ravel() == pytest.approx(np.loadtxt(FIXTURES / "others/calibrated_bars.txt"), rel=1e-6)
