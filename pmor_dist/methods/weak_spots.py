@@ -1,7 +1,7 @@
 """Where in the band a surrogate's entrywise error is likely to be largest, for a check in decibels.
 
-No weighting makes a few solves an unbiased estimate of a maximum. So they go where it is expected, and an `allowance` is
-made for what they miss.
+No weighting makes a few solves an unbiased estimate of a maximum. So they go where it is expected, and an `allowance`
+is made for what they miss.
 """
 
 from dataclasses import dataclass

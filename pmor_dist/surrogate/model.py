@@ -199,7 +199,7 @@ class Surrogate:
     def gradient(self, frequencies: ArrayLike, parameters: Parameters) -> Array:
         """The derivatives of the response by the parameters, from fourth-order central differences.
 
-        They are the surrogate's own. The tolerance does not bound their error, which is typically three times the response's.
+        The tolerance does not bound their relative error, which is typically three times that of the response.
 
         Parameters
         ----------
