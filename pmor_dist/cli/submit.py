@@ -3,7 +3,7 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,6 +14,12 @@ from pmor_dist.errors import PmorError
 if TYPE_CHECKING:
     from pmor_dist.cluster.slurm.batch_job import BatchJob
     from pmor_dist.cluster.slurm.commands import JobRecord
+
+# No longer time is a safe default: beyond a limit of the partition or the QOS, the job is refused or never starts.
+_SHARED_WALL_TIME = (
+    "The coordinator has the workers' wall time, {}. If their jobs wait that long in the queue, nothing is solved. "
+    "Set cluster.coordinator_walltime to the longest that your site allows."
+)
 
 
 @click.command("submit", short_help="Train a study as a SLURM job.")
@@ -47,7 +53,10 @@ def command(
     arguments = [str(Path(study.path or study_file).absolute()), f"--run={run.absolute()}"]
     arguments += [f"--set={override}" for override in overrides]
     arguments += ["--same-model"] * same_model + ["--retry-failed"] * retry_failed
-    job = coordinator_job(with_site_defaults(study.cluster), sizes_of(study, workers), run, arguments)
+    settings = with_site_defaults(study.cluster)
+    job = coordinator_job(settings, sizes_of(study, workers), run, arguments)
+    if settings.kind == "slurm" and not (settings.nodes or settings.coordinator_walltime):
+        click.echo(_SHARED_WALL_TIME.format(settings.walltime), err=True)
     if not dry_run:
         _tell(_submit(job, run), run, as_json)
     elif as_json:
@@ -60,18 +69,29 @@ def _submit(job: "BatchJob", run: Path) -> "JobRecord":
     from pmor_dist.cluster import with_job_state
     from pmor_dist.cluster.logs import make_log_folder
     from pmor_dist.cluster.slurm.commands import cancel_command, require
+    from pmor_dist.cluster.slurm.scripts import coordinator_name
     from pmor_dist.cluster.slurm.submissions import submit_once
     from pmor_dist.store import create_run, mark_queued, read_status, refuse_if_live
     from pmor_dist.store.run import is_unused
 
+    def refusal(reason: str, job_id: str, cluster: str) -> PmorError:
+        cancel = cancel_command(job_id, cluster)
+        return PmorError(f"{run} is already submitted: {reason}. To replace it, first run: {cancel}")
+
+    def refuse_if_waiting(earlier: "JobRecord") -> None:
+        """The status misses a job whose `submit` was interrupted, and a requeued one while SLURM does not answer."""
+        has_finished = earlier.id == status.get("job_id") and status["state"] != "interrupted"
+        if not (earlier.is_over or has_finished):
+            raise refusal(f"job {earlier.id} is {earlier}", earlier.id, earlier.cluster)
+
     require("sbatch")
+    status: dict[str, Any] = {}
     if not is_unused(run):
         refuse_if_live(run)
         if (status := with_job_state(read_status(run), run))["state"] == "queued":
-            cancel = cancel_command(status["job_id"], status.get("job_cluster", ""))
-            raise PmorError(f"{run} is already submitted: {status['reason']}. To replace it, first run: {cancel}")
+            raise refusal(status["reason"], status["job_id"], status.get("job_cluster", ""))
     make_log_folder(run)  # SLURM makes no folder for a log, and fails the job without a word
-    record = submit_once(job)
+    record = submit_once(job, coordinator_name(run), refuse_if_waiting)
     mark_queued(create_run(run), record.id, record.cluster)
     return record
 

@@ -2,6 +2,8 @@
 
 import copy
 import shlex
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import pytest
 from dask_jobqueue.slurm import SLURMJob
 from distributed import Scheduler, Worker
 
+import pmor_dist
 from pmor_dist.cluster import describe
 from pmor_dist.cluster.scheduler import PrivateScheduler
 from pmor_dist.cluster.sizes import sizes_of
@@ -168,3 +171,24 @@ def test_what_we_override_exists_and_its_version_is_bounded(ours, theirs, names)
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     package = theirs.__module__.partition(".")[0].replace("_", "-")
     assert any(line.startswith(f"{package}>") and ",<" in line for line in project["dependencies"])
+
+
+def test_the_files_directives_take_neither_the_studys_cores_nor_a_jobs_name(site_file, study_with, tmp_path):
+    site_file("job-extra-directives: [--cpus-per-task=36, -J dask]")
+    study = study_with(kind="slurm", cores=2)
+    arguments = with_site_defaults(study.cluster), sizes_of(study), tmp_path
+    assert asked(worker_job(*arguments, "name", tmp_path), "--cpus-per-task") == "2"
+    assert coordinator_job(*arguments, []).queue_name.startswith("pmor-")
+
+
+@pytest.mark.parametrize("role", ["coordinator", "worker"])
+def test_a_job_that_inherits_nothing_runs_this_checkout(study_with, tmp_path, monkeypatch, role):
+    """Its prologue looks for the package with a Python that has none installed."""
+    monkeypatch.setenv("SBATCH_ACCOUNT", account := "it's $mine")
+    look = "import importlib.util as u; print(u.find_spec('pmor_dist').origin)"
+    prologue = [shlex.join([sys.executable, "-SPc", look]), 'echo "$SBATCH_ACCOUNT"', "exit"]
+    study = study_with(kind="slurm", prologue=prologue)
+    arguments = with_site_defaults(study.cluster), sizes_of(study), tmp_path
+    job = coordinator_job(*arguments, []) if role == "coordinator" else worker_job(*arguments, "name", tmp_path)
+    printed = subprocess.check_output(["/bin/bash", "-c", job.script], env={}, text=True).splitlines()
+    assert printed == [pmor_dist.__file__, account if role == "coordinator" else ""]

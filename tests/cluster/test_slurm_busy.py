@@ -97,6 +97,27 @@ def test_submit_leaves_one_job_when_an_answer_is_lost(oscillator, site, sbatch, 
     slurm("scancel", job)
 
 
+def test_a_job_that_an_interrupted_submit_left_is_not_submitted_again(oscillator, site):
+    site.wrap("sbatch", '[ $n = 1 ] && { $real "$@"; kill -KILL $PPID; exit; }')
+    oscillator.describe('jobqueue.job_extra_directives = ["--begin=now+1hour"]')
+    oscillator.call("submit", status=-signal.SIGKILL)
+    [job] = queued_jobs()
+    assert f"scancel {job}" in oscillator.call("submit", status=1)
+    slurm("scancel", job)
+    job = oscillator.ask("submit")["job_id"]
+    assert queued_jobs() == [job]
+    slurm("scancel", job)
+
+
+def test_another_job_of_the_users_own_name_is_neither_adopted_nor_cancelled(oscillator, site):
+    site.wrap("sbatch", f"[ $n = 1 ] && $real -J mine --hold --wrap=true && {TIMED_OUT}")
+    oscillator.describe('jobqueue.job_extra_directives = ["--begin=now+1hour", "--job-name=mine"]')
+    job = oscillator.ask("submit")["job_id"]
+    assert job_field(job, "Reason") != "JobHeldUser"
+    assert len(queued_jobs()) == 2
+    slurm("scancel", "--name=mine")
+
+
 def test_only_our_jobs_are_asked_for_and_seldom(study_with, tmp_path, site):
     site.wrap("squeue")
     start = time.monotonic()

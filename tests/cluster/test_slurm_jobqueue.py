@@ -14,7 +14,7 @@ import pmor_dist
 from pmor_dist.cluster import open_cluster
 from pmor_dist.cluster.slurm import network
 from pmor_dist.errors import InputError
-from tests.support.programs.slurm import job_field
+from tests.support.programs.slurm import ending_of, job_field
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("queue")]
 
@@ -44,6 +44,18 @@ def test_the_sites_file_shapes_the_worker_jobs(oscillator, local_responses, tmp_
     assert call["module"].startswith("prologue, python")
     assert "--interface=lo" in call["module"]
     assert oscillator.responses() == local_responses
+
+
+def test_the_sites_python_is_shell_code_in_one_allocation_too(oscillator, tmp_path, monkeypatch):
+    python = tmp_path / "python"
+    python.write_text(f'#!/bin/sh\nLOADED_MODULE=python exec {sys.executable} "$@"\n')
+    python.chmod(0o755)
+    (tmp_path / "jobqueue.yaml").write_text(json.dumps({"jobqueue": {"slurm": {"python": "~/python"}}}))
+    monkeypatch.setenv("DASK_CONFIG", str(tmp_path))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    oscillator.describe('kind = "slurm"\nnodes = 1\nworkers = 1')
+    assert ending_of(oscillator.ask("submit")["job_id"]) == "COMPLETED"
+    assert oscillator.calls[0]["module"] == "python"
 
 
 def test_login_and_compute_nodes_name_their_network_differently(study_with, tmp_path, monkeypatch):

@@ -1,6 +1,5 @@
 """Where the ranks of a solve run on a real SLURM, and with what."""
 
-import os
 import shlex
 import subprocess
 import sys
@@ -8,7 +7,7 @@ import sys
 import pytest
 
 from tests.support.programs.processes import marked_processes, wait_until
-from tests.support.programs.slurm import ending_of, job_field, real_program
+from tests.support.programs.slurm import ending_of, job_field, real_program, slurm
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("queue")]
 
@@ -93,10 +92,19 @@ def test_two_workers_on_a_node_have_cores_of_their_own_under_a_recent_srun(oscil
     assert oscillator.responses() == local_responses
 
 
+@pytest.mark.parametrize("cluster", ["", 'kind = "slurm"\nnodes = 1'], ids=["local", "one allocation"])
+def test_a_training_under_srun_shares_its_steps_cores_and_memory(oscillator, local_responses, cluster):
+    oscillator.describe(f"workers = 1\n{cluster}", f"ranks = 2\n{SRUN}")
+    train = shlex.join(["srun", "--ntasks=1", "-c2", sys.executable, "-m", "pmor_dist", "train", str(oscillator.study)])
+    options = ["--ntasks=2", "--nodes=1", "--mem-per-cpu=1G", "--time=4", "--output=/dev/null"]
+    assert ending_of(slurm("sbatch", "--parsable", *options, f"--wrap={train}")) == "COMPLETED"
+    assert oscillator.responses() == local_responses
+
+
 def test_sbatchs_variables_yield_to_the_study_and_ranks_keep_the_prologue(oscillator, monkeypatch):
     for name, value in {"EXPORT": "NONE", "ACCOUNT": "usual", "TIMELIMIT": "4", "PARTITION": "debug"}.items():
         monkeypatch.setenv(f"SBATCH_{name}", value)
-    prologue = f"export LOADED_MODULE=petsc PYTHONPATH={shlex.quote(os.environ.get('PYTHONPATH', ''))}"
+    prologue = "export LOADED_MODULE=petsc"
     oscillator.describe(
         f'kind = "slurm"\nworkers = 1\naccount = "mine"\nwalltime = "00:50:00"\nprologue = "{prologue}"',
         f"ranks = 2\n{SRUN}",

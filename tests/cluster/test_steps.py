@@ -45,7 +45,7 @@ def test_a_script_that_calls_srun_gets_its_workers_share_of_the_node():
         (STEP, "coordinator", "1"),
         (JOB | {"SLURM_STEP_ID": "4294967290"}, "coordinator", None),
         (STEP | {"SLURM_STEP_TASKS_PER_NODE": "2", "SLURM_GPUS_ON_NODE": "2"}, "srun", "1"),
-        (STEP | {"SLURM_STEP_TASKS_PER_NODE": "2", "SLURM_GPUS_ON_NODE": "2", "SLURM_OVERLAP": "0"}, "srun", "0"),
+        (STEP | {"SLURM_STEP_TASKS_PER_NODE": "2", "SLURM_GPUS_ON_NODE": "2", "SLURM_OVERLAP": "0"}, "srun", None),
     ],
     ids=["under the user's srun", "in salloc's shell", "with GPUs", "with GPUs that the user divides"],
 )

@@ -64,6 +64,12 @@ def test_the_coordinator_has_a_wall_time_of_its_own(oscillator, cluster):
     assert not workers or ("00:02:00" in workers and "2-00:00:00" not in workers)
 
 
+@pytest.mark.parametrize(("key", "told"), [("", True), ("nodes = 2", False), ("coordinator_walltime = 600", False)])
+def test_a_coordinator_that_may_not_outlast_the_queue_is_pointed_out(oscillator, key, told):
+    oscillator.describe(f'kind = "slurm"\n{key}')
+    assert ("cluster.coordinator_walltime" in invoke(oscillator, "--dry-run").stderr) == told
+
+
 @pytest.mark.parametrize(
     ("cluster", "model"), [("nodes_per_worker = 2", ""), ("", 'launcher = ["srun", "-N", "2", "-n", "{ranks}"]')]
 )

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,9 +12,9 @@ from pmor_dist.cluster.logs import make_log_folder
 from pmor_dist.cluster.sizes import Sizes
 from pmor_dist.cluster.slurm.commands import output_of, require
 from pmor_dist.cluster.slurm.network import address_for_nodes
-from pmor_dist.cluster.slurm.scripts import supervisor_arguments
+from pmor_dist.cluster.slurm.scripts import checkout, supervisor_arguments
 from pmor_dist.cluster.slurm.site import JobSettings
-from pmor_dist.cluster.slurm.steps import counts_by_node, is_inside_step
+from pmor_dist.cluster.slurm.steps import MEMORY_BY_RESOURCE, counts_by_node, is_inside_step
 from pmor_dist.errors import InputError
 
 
@@ -54,9 +53,13 @@ def open_allocation(settings: JobSettings, sizes: Sizes, run: Path) -> Iterator[
         "--no-kill",
         "--wait=0",
     ]
-    python = shlex.split(settings.jobqueue.python or os.path.expandvars(settings.python))
+    if is_inside_step(os.environ):
+        srun = ["env", *(f"--unset={name}" for name in MEMORY_BY_RESOURCE), "SLURM_MEM_PER_NODE=0", *srun]
+    python = ["/bin/sh", "-c", f'exec {settings.python} "$@"', "sh"]  # it is shell code, as in a worker job
     placement = ["--started-by=srun", *(f"--group={','.join(group)}" for group in groups)]
     environment = sizes.thread_limits | ({"SLURM_OVERLAP": "1"} if _cores_are_held() else {})
+    if home := checkout():
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
     with private_contact(make_log_folder(run)) as contact:
         command = [*srun, *python, *supervisor_arguments(settings, sizes, contact.folder, 1), *placement]
         with open_children(command, environment, count, contact, host, run, settings.dashboard) as children:

@@ -4,14 +4,14 @@ import hashlib
 import os
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pmor_dist.cluster.logs import job_log, log_folder
 from pmor_dist.cluster.sizes import DEFAULT_SLURM_WORKERS, Sizes
 from pmor_dist.cluster.slurm.batch_job import BatchJob
 from pmor_dist.cluster.slurm.job_status import NAME_PREFIX
-from pmor_dist.cluster.slurm.site import JobSettings
+from pmor_dist.cluster.slurm.site import JobSettings, sbatch_variables
 from pmor_dist.errors import InputError
 from pmor_dist.study.cluster import megabytes, walltime_seconds
 
@@ -38,6 +38,15 @@ def supervisor_arguments(settings: JobSettings, sizes: Sizes, contact: Path, wor
     return ["-Pum", "pmor_dist.cluster.supervisor", str(contact), *sizes.supervisor_options(workers), *interface]
 
 
+def checkout() -> str | None:
+    """The folder that jobs need on their PYTHONPATH, as this package may not be installed, or only in another version.
+
+    A folder of installed packages is never named: it could be of another Python than the job's.
+    """
+    home = Path(__file__).absolute().parents[3]
+    return None if home.name in ("site-packages", "dist-packages") or os.pathsep in str(home) else str(home)
+
+
 def worker_job(settings: JobSettings, sizes: Sizes, run: Path, name: str, contact: Path) -> BatchJob:
     workers = settings.jobqueue.processes
     # A task for each rank, so that srun can launch them as well as mpiexec.
@@ -51,9 +60,14 @@ def worker_job(settings: JobSettings, sizes: Sizes, run: Path, name: str, contac
         memory=_memory(settings, workers, sizes.nodes),
         options=[*options, "--no-requeue", _output_option(run, "worker")],
         last_options=[f"--job-name={name}"],  # the name is how we find our jobs again
-        setup="export " + " ".join(f"{variable}={value}" for variable, value in sizes.thread_limits.items()),
+        setup=_exports(sizes.thread_limits),
         command=f"exec {settings.python} {shlex.join(supervisor_arguments(settings, sizes, contact, workers))}",
     )
+
+
+def coordinator_name(run: Path) -> str:
+    folder = hashlib.sha256(os.fsencode(run.resolve())).hexdigest()[:6]  # most runs are called study.run
+    return f"{NAME_PREFIX}{run.resolve().stem}-{folder}"
 
 
 def coordinator_job(settings: JobSettings, sizes: Sizes, run: Path, arguments: Sequence[str]) -> BatchJob:
@@ -78,17 +92,24 @@ def coordinator_job(settings: JobSettings, sizes: Sizes, run: Path, arguments: S
     options += [f"--signal=B:USR1@{warning}", "--requeue", "--open-mode=append", _output_option(run, "coordinator")]
     arguments = [*arguments, *([f"--workers={workers}"] if workers else [])]
     train = shlex.join([sys.executable, "-Pum", "pmor_dist", "train", *arguments])
-    folder = hashlib.sha256(os.fsencode(run.absolute())).hexdigest()[:6]  # most runs are called study.run
     return BatchJob(
         settings,
-        f"{NAME_PREFIX}{run.stem}-{folder}",
+        coordinator_name(run),
         cores=cores,
         memory=memory,
         options=options,
         last_options=[f"--time={own_time}"] if own_time else [],
-        setup="trap 'kill -USR1 $training' USR1",
+        # Under --export=NONE the training would lose sbatch's variables, and ask for other workers than the preview's.
+        setup="trap 'kill -USR1 $training' USR1\n" + _exports(sbatch_variables()),
         command=_TRAIN_AND_REQUEUE.format(train=train, requeues=settings.requeues) + preview,
     )
+
+
+def _exports(variables: Mapping[str, str]) -> str:
+    words = [f"{name}={shlex.quote(value)}" for name, value in variables.items()]
+    if home := checkout():
+        words.append(f'PYTHONPATH={shlex.quote(home)}"${{PYTHONPATH:+:$PYTHONPATH}}"')
+    return " ".join(["export", *words]) if words else ""
 
 
 def _memory(settings: JobSettings, workers: int, nodes: int = 1) -> str | None:

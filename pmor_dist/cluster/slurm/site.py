@@ -22,6 +22,7 @@ _OPTIONS = {
     "account": ("-A", "--account"),
     "walltime": ("-t", "--time"),
     "memory": ("--mem", "--mem-per-cpu", "--mem-per-gpu"),
+    "cores": ("-c", "--cpus-per-task"),
 }
 _VARIABLES = {"queue": "SBATCH_PARTITION", "account": "SBATCH_ACCOUNT", "walltime": "SBATCH_TIMELIMIT"}
 # Our keys, with their names in the file. A second name is a former one, which dask-jobqueue still reads.
@@ -67,6 +68,7 @@ def with_site_defaults(study: ClusterSettings) -> JobSettings:
     filled: dict[str, Any] = {"python": _python(study), "site_memory": None if study.memory else _memory()}
     if "job_extra_directives" not in stated:
         outranked = [name for key in above.keys() & _OPTIONS.keys() for name in _OPTIONS[key]]
+        outranked += ["-J", "--job-name"]  # our jobs are found by their names
         directives = tuple(filter(None, (shlex.join(without_option(shlex.split(d), *outranked)) for d in directives)))
         filled["site_directives"] = directives
         filled["jobqueue"] = settings.jobqueue.model_copy(update={"job_extra_directives": ()})
@@ -78,6 +80,11 @@ def with_site_defaults(study: ClusterSettings) -> JobSettings:
     if any(option_value(words, name) for name in _OPTIONS["memory"]):
         filled["site_memory"] = None
     return settings.model_copy(update=filled)
+
+
+def sbatch_variables() -> dict[str, str]:
+    """Those that are set, of the variables that stand for a key."""
+    return {name: os.environ[name] for name in _VARIABLES.values() if os.environ.get(name)}
 
 
 def _configured(*names: str) -> Any:

@@ -12,6 +12,8 @@ _OF_THE_WORKERS = (
     *("SLURM_CPU_BIND", "SLURM_DISTRIBUTION", "SLURM_NTASKS_PER_NODE"),
     *("SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK", "SRUN_EXPORT_ENV"),
 )
+# A step that overlaps still waits for memory asked for by these. SLURM_MEM_PER_NODE=0 shares all the job's.
+MEMORY_BY_RESOURCE = ("SLURM_MEM_PER_CPU", "SLURM_MEM_PER_GPU")
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0  # from here on: the batch script, and the shell of salloc
 
 
@@ -77,11 +79,16 @@ class WorkersOfNode:
             neighbours = max(counts_by_node(found.get("SLURM_STEP_TASKS_PER_NODE", "1")))
         elif is_inside_step(found):
             defaults["SLURM_OVERLAP"] = "1"
+            found = {name: value for name, value in found.items() if name not in MEMORY_BY_RESOURCE}
+            found["SLURM_MEM_PER_NODE"] = "0"
         if neighbours > 1:
             # By default a step takes all that the job has on the node, and the next worker's step waits for it.
             defaults["SLURM_EXACT"] = "1"
-            if not found.keys() & {"SLURM_MEM_PER_CPU", "SLURM_MEM_PER_GPU"}:
+            if not found.keys() & set(MEMORY_BY_RESOURCE):
                 found["SLURM_MEM_PER_NODE"] = str(int(found.get("SLURM_MEM_PER_NODE", 0)) // neighbours)
             if found.keys() & {"SLURM_JOB_GPUS", "SLURM_GPUS_ON_NODE"}:  # only the user knows how to divide these
                 defaults["SLURM_OVERLAP"] = "1"
-        return defaults | found
+        found = defaults | found
+        if found.get("SLURM_OVERLAP") == "0":  # srun overlaps whatever the value is
+            del found["SLURM_OVERLAP"]
+        return found

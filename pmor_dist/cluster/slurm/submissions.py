@@ -4,7 +4,7 @@ import logging
 import os
 import shlex
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from pmor_dist.cluster.contact import Contact
@@ -24,18 +24,25 @@ def pause_after(quiet: float) -> float:
     return min(SHORTEST_PAUSE + max(quiet, 0) / 2, LONGEST_PAUSE)
 
 
-def submit_once(job: BatchJob) -> JobRecord:
-    """Put exactly one such job in the queue, however often that has to be tried."""
+def submit_once(job: BatchJob, name: str, examine: Callable[[JobRecord], None]) -> JobRecord:
+    """Put exactly one such job in the queue, however often that has to be tried.
+
+    `examine` sees each earlier job of this `name` first, and may refuse. If a directive has given the job another
+    name, other runs may share that, and so no job is adopted or cancelled by it.
+    """
     start = time.monotonic()
     earlier: set[str] | None = None
     while True:
         try:
             if earlier is None:
-                earlier = _ids_before(job)
+                records = _jobs_before(job, name)
+                for record in records:
+                    examine(record)
+                earlier = {record.id for record in records}
                 return job.submit()
-            record = next(iter(_new_jobs(job, earlier)), None) or job.submit()
+            record = next(iter(_new_jobs(job, name, earlier)), None) or job.submit()
             with suppress(PmorError):  # an earlier request may have been served only now
-                for twin in _new_jobs(job, earlier | {record.id}):
+                for twin in _new_jobs(job, name, earlier | {record.id}):
                     job.cancel(twin)
             return record
         except SlurmBusyError as error:
@@ -45,17 +52,17 @@ def submit_once(job: BatchJob) -> JobRecord:
             time.sleep(pause_after(waited))
 
 
-def _ids_before(job: BatchJob) -> set[str]:
+def _jobs_before(job: BatchJob, name: str) -> list[JobRecord]:
     try:
-        return {record.id for record in _new_jobs(job, set())}
+        return jobs_named(name, job.clusters)
     except SlurmBusyError:
         raise
     except PmorError:
-        return set()  # if the fault matters, sbatch says so better
+        return []  # if the fault matters, sbatch says so better
 
 
-def _new_jobs(job: BatchJob, known: set[str]) -> list[JobRecord]:
-    return [record for record in jobs_named(job.queue_name, job.clusters) if record.id not in known]
+def _new_jobs(job: BatchJob, name: str, known: set[str]) -> list[JobRecord]:
+    return [record for record in jobs_named(name, job.clusters) if record.id not in known]
 
 
 class WorkerQueue:
