@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
+from pmor_dist.methods.check import UNCLAIMED
 from pmor_dist.numerics.measure import from_decibels, resolving_positions
 from pmor_dist.report.excerpt import Excerpt
-
-UNCLAIMED = 0.1
-"""The share of the designs for which the level need not hold, as for the error claim."""
 
 BELIEVED = 1.0
 """In dB: a curve is believed where its error bar is smaller."""
