@@ -44,10 +44,11 @@ def training_name(settings: Json) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def warm_start_for(ledger: Ledger, settings: Json, arithmetic: str | None = None) -> WarmStart:
+def warm_start_for(ledger: Ledger, settings: Json, arithmetic: str | None = None, *, retry: bool = False) -> WarmStart:
     """The warm start of the training with these settings; if it is new, all that the run holds now.
 
-    A method whose choices follow the round-off names its `arithmetic`. Each change of that begins a new training.
+    A method whose choices follow the round-off names its `arithmetic`. Each change of that begins a new training. So
+    does a `retry` of failed jobs: after one that now succeeds, a replay would ask for none of the stored solves.
     """
 
     def folder_of(changes: int) -> Path:
@@ -56,7 +57,7 @@ def warm_start_for(ledger: Ledger, settings: Json, arithmetic: str | None = None
     latest = next(changes for changes in count() if not read_attributes(folder_of(changes + 1)))
     folder = folder_of(latest)
     attributes = read_attributes(folder)
-    if attributes and attributes.get("arithmetic") != arithmetic:
+    if attributes and (attributes.get("arithmetic") != arithmetic or (arithmetic and retry)):
         folder, attributes = folder_of(latest + 1), {}
     if not attributes:
         entries = sorted(ledger.entries.items(), key=lambda item: item[1].started)

@@ -180,7 +180,7 @@ def _train_held(prepared: Prepared, options: Options, signals: Signals, lock: Lo
     # Another release may choose other jobs, so it inherits this one's solves as it would after new settings.
     method = method_named(study.training.method)
     settings = prepared.settings | {"release": VERSION}
-    warm_start = warm_start_for(ledger, settings, arithmetic() if method.follows_round_off else None)
+    warm_start = warm_start_for(ledger, settings, arithmetic() if method.follows_round_off else None, retry=retry)
     cancellation, is_local = (
         CancellationToken.issue(lock.folder),
         study.cluster.kind == "local" and options.client is None,

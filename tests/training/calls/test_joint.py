@@ -63,3 +63,14 @@ def test_on_another_processor_the_solves_so_far_are_data(project, client, monkey
     assert surrogate.summary["state"] == "converged"
     assert surrogate.record.history[0, 1] >= 16
     assert project.repeats() == 0
+
+
+def test_when_failed_points_are_tried_again_the_solves_so_far_are_data(project, client):
+    """A replay would take another course from the first solve that now succeeds."""
+    project.order(trouble="raise", when="a == 0")
+    before = project.train(client, AUTO).summary
+    project.order()
+    surrogate = project.train(client, AUTO, retry_failed=True)
+    assert before["failed_samples"] > surrogate.summary["failed_samples"] == 0
+    assert surrogate.record.history[0, 1] >= before["solves"]
+    assert (surrogate.summary["state"], project.repeats()) == ("converged", 0)
