@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from pmor_dist.arrays import Point
 from pmor_dist.errors import PmorError
 from pmor_dist.methods.jobs import Failure, Job, Outcome, solves_in, sweeps_in
 from pmor_dist.methods.protocol import Method, Result, Step, Verdict
@@ -47,6 +48,7 @@ class Coordinator:
         self._asked: set[str] = set()
         self._outcomes: dict[str, Outcome] = {}
         self._failures = 0
+        self._failed_points: set[Point] = set()
         self._step = Step()
         self._final: Result | None = None
         self._settle()
@@ -118,14 +120,19 @@ class Coordinator:
                 self.settled.append((job, outcome))
                 for budget in self._budgets:
                     budget.spent += budget.cost(outcome)
-                self._failures += isinstance(outcome, Failure)
+                if isinstance(outcome, Failure):
+                    self._failures += 1
+                    self._failed_points.add(job.point)
             else:
                 return
 
     def _limit(self) -> Verdict | None:
-        if self._failures >= _FAILURES_BEFORE_GIVING_UP and self._failures > 0.6 * len(self.settled):
+        # Further failures at the same point say no more of the box, unless it has no other.
+        failed = self._failures if () in self._failed_points else len(self._failed_points)
+        tried = len(self.settled) - self._failures + failed
+        if failed >= _FAILURES_BEFORE_GIVING_UP and failed > 0.6 * tried:
             last = next(outcome for _, outcome in reversed(self.settled) if isinstance(outcome, Failure))
-            return Verdict("failed", f"most solves fail ({self._failures} of {len(self.settled)} points): {last.cause}")
+            return Verdict("failed", f"most solves fail ({failed} of {tried} points): {last.cause}")
         for budget in self._budgets:
             if budget.spent >= budget.size:
                 count = self._counted_twice(budget.spent) if budget.unit == "solve" else ""
