@@ -15,6 +15,7 @@ _BUSY_BY_TRACKED = 5
 
 def advice(study: Study, workers: int | None, outputs: int, *, has_state: bool) -> Iterator[tuple[str, str]]:
     training, d = study.training, study.box.dimension
+    has_state = has_state and not study.model.existing  # those sweeps have none, so the solver's cannot be used
     suits_joint = d > 0 and (has_state or outputs >= MANY_OUTPUTS)
     if suits_joint and training.method == "tracked":
         seen = "a state" if has_state else "so many outputs"

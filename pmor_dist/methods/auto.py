@@ -15,6 +15,7 @@ _MOST_SPARE = 100
 """Of the solves of `joint`, so many serve as check points. Each costs an evaluation at every check."""
 
 _ONE_DESIGN = "without parameters there is one design only"
+_BROKE_DOWN = "the equation's fit broke down ({})"
 
 
 class Auto:
@@ -37,7 +38,7 @@ class Auto:
                 if (obstacle := self._joint.obstacle) is None:
                     return step
             except np.linalg.LinAlgError as error:
-                obstacle = f"the equation's fit broke down ({error})"
+                obstacle = _BROKE_DOWN.format(error)
             self._hand_over(obstacle, settled)
         assert self._tracked is not None
         step = self._tracked.advance(settled[self._offset :])
@@ -82,8 +83,11 @@ def fit_designs(goal: Goal, designs: Sweeps) -> tuple[Result, Verdict]:
     if not goal.box.dimension:
         reason = _ONE_DESIGN
     elif designs[0][1].outputs.shape[1] >= MANY_OUTPUTS:
-        equation, reason = joint.ENTRY.fit_designs(goal, designs), "it predicts designs that are left out better"
-        if equation[1].state == "converged":
+        try:
+            equation, reason = joint.ENTRY.fit_designs(goal, designs), "it predicts designs that are left out better"
+        except np.linalg.LinAlgError as error:
+            reason = _BROKE_DOWN.format(error)
+        if equation and equation[1].state == "converged":
             return equation
     result, verdict = tracked.ENTRY.fit_designs(goal, designs)
     if equation and verdict.state != "converged" and _estimate(equation[0]) < _estimate(result):

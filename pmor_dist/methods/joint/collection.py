@@ -94,7 +94,9 @@ class SolveCollection:
         columns = np.linalg.qr(np.concatenate(blocks, axis=1) / np.concatenate(scales)[:, None])[0]
         basis, singular = principal_directions(columns, real=self.real)
         basis = basis[:, : max(min(np.count_nonzero(singular > cut), MOST_RANK), inputs + 1)]
-        maps = basis[:inputs], basis[inputs : inputs + rows] * scales[1][0]
+        # An output that is always zero stays so, as the SVD's round-off would be all of its size.
+        output_scales = scales[1] * outputs.any(axis=(0, 2))
+        maps = basis[:inputs], basis[inputs : inputs + rows] * output_scales[:, None]
         designs, coordinates = self.cube[self.owners[chosen]], basis.conj().T @ columns
         solves = ReducedSolves(band, self.box, self.real, self.s[chosen], designs, coordinates, *maps)
         return solves, Projection(basis.conj().T / np.concatenate(scales), singular)

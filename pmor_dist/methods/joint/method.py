@@ -1,5 +1,6 @@
 """The rounds of the joint method: fit, then solve where the equation is least certain, or check it."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ from pmor_dist.methods.staged_check import StagedCheck
 from pmor_dist.methods.sweeps import SweepCheck
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.equation.part import EquationPart
+from pmor_dist.surrogate.model import Surrogate
 
 _OFFERS_A_JOB, _FEWEST_OFFERS, _MOST_OFFERS = 3, 24, 120
 """The worst third of the scanned designs are solved. Two dozen give a percentile; each costs a triangular solve."""
@@ -46,10 +48,11 @@ class Joint:
         self.obstacle: str | None = None
         self._goal, self._learner, self._progress = goal, EquationLearner(goal), Progress()
         self.rounds = (SweepRounds if goal.sweep else SolveRounds)(goal, self._learner)
-        self.issued = self._seen = self._solves = self._checks = self._rounds_within = 0
+        self.issued = self._seen = self._solves = self._checks = self._rounds_within = self._taken_at_check = 0
         self._failed: list[Point] = []
         self._offers: list[Offer] = []
         self._expected, self._look_ahead, self._calibration = np.inf, 0.0, 1.0
+        self._failed_estimate = 0.0
         self._check: StagedCheck | SweepCheck | None = None
         self._stage, self._checked = range(0), list[int]()
         self._result: Result | None = None
@@ -63,8 +66,7 @@ class Joint:
     def finish(self, settled: Settled) -> Result | None:
         self._learn(settled)
         if self._result:
-            self._freeze()
-            self._calibrate(self._learner.held_out_errors())
+            self._leave_unconfirmed()
         return self._result
 
     def advance(self, settled: Settled) -> Step:
@@ -75,7 +77,9 @@ class Joint:
         if self._result is None:
             return self._issue(rounds.first(self._seed))
         if reason := self._learner.lacks_state:
-            return self._give_up(reason)
+            return self._give_up("the existing sweeps hold no state" if self._goal.existing else reason)
+        if self._goal.sweep and not self._goal.box.dimension:
+            return self._give_up("without parameters there is no other design whose sweep could check the equation")
         expected, reason = self._calibration * self._expected, self._why_not_go_on()
         jobs = [] if reason else self._round()
         target = rounds.target * (1 + _IMPATIENCE * self._rounds_within)
@@ -84,17 +88,24 @@ class Joint:
         is_ready = is_ready and self._look_ahead <= _LOOK_AHEAD_SHARE * tolerance
         if jobs and not is_ready:
             return self._issue(jobs)
-        if MARGIN * expected <= tolerance and self._checks < _MOST_CHECKS:
+        # An equation that has failed a check and has learnt nothing since could pass another only by luck.
+        has_learnt = len(self._learner.taken) > self._taken_at_check
+        if MARGIN * expected <= tolerance and self._checks < _MOST_CHECKS and has_learnt:
             self._freeze()
-            self._checked = []
-            # The seed counts the given solves, among which are the points of an earlier training's checks.
-            self._check = rounds.check(self._result.surrogate, _FIRST_CHECK_SEED + self._seed, can_improve=bool(jobs))
+            self._checked, self._taken_at_check = [], len(self._learner.taken)
+            self._check = self._unseen_check(self._result.surrogate, can_improve=bool(jobs))
             return self._issue_check(self._check.jobs)
         return self._give_up(reason or "no design is left to solve")
 
     @property
     def _seed(self) -> int:
         return self._given + self.issued
+
+    def _unseen_check(self, surrogate: Surrogate, *, can_improve: bool) -> StagedCheck | SweepCheck:
+        """A check at designs without a solve. The stored solves may be those of an earlier check with the same seed."""
+        seeds, known = itertools.count(_FIRST_CHECK_SEED + self._seed), self._learner.collection
+        checks = (self.rounds.check(surrogate, seed, can_improve=can_improve) for seed in seeds)
+        return next(x for x in checks if not (known.box.dimension and any(job.point in known for job in x.jobs)))
 
     def _learn(self, settled: Settled) -> None:
         """Fit all settled solves, scan the box for its expected errors, and publish."""
@@ -123,10 +134,15 @@ class Joint:
         surrogate = self._learner.surrogate(part, self._given + self._solves, estimate)
         self._result = Result(surrogate, estimate, {"notes": self._learner.notes, "method_used": "joint"})
 
-    def _freeze(self) -> None:
-        """Make the equation ready for users. Its estimate is not below what the last round found."""
-        estimate = max(self._calibration * self._expected, min(self._look_ahead, 1))
+    def _freeze(self, measured: float = 0.0) -> None:
+        """Make the equation ready for users. Its estimate is not below what the last round found, or is `measured`."""
+        estimate = max(self._calibration * self._expected, min(max(self._look_ahead, measured), 1))
         self._publish(self._learner.finished_part(self._expected), estimate)
+
+    def _leave_unconfirmed(self) -> None:
+        """A check that has failed may have found errors to which the equation's own uncertainty is still blind."""
+        self._freeze(self._failed_estimate)
+        self._calibrate(self._learner.held_out_errors())
 
     def _calibrate(self, errors: Sequence[HeldOutErrors]) -> None:
         assert self._result is not None
@@ -154,8 +170,7 @@ class Joint:
 
     def _give_up(self, reason: str) -> Step:
         self.obstacle = reason
-        self._freeze()
-        self._calibrate(self._learner.held_out_errors())
+        self._leave_unconfirmed()
         return Step(verdict=Verdict("limit", reason))
 
     def _issue_check(self, jobs: Sequence[Job]) -> Step:
@@ -188,7 +203,8 @@ class Joint:
             self._result, verdict = bounded(self._result, verdict, own, self._goal.tolerance)
             return Step(verdict=verdict)
         self._check, self._checks, self._rounds_within = None, self._checks + 1, 0
-        self._calibration = float(np.clip((estimate or 0) / self._expected, *_CALIBRATION_RANGE))
+        self._failed_estimate = estimate or 0.0
+        self._calibration = float(np.clip(self._failed_estimate / self._expected, *_CALIBRATION_RANGE))
         return self._issue([]) if len(settled) < self.issued else self.advance(settled)
 
     def _issue(self, jobs: Sequence[Job]) -> Step:

@@ -104,7 +104,13 @@ def apart(offers: Sequence[Offer], count: int, solved: Array) -> list[Offer]:
 
 
 def _promising(designs: Array, solved: Array, failed: Array) -> Array:
-    """Which designs are not amid failures: the two tried designs nearest to them have not both failed."""
+    """Which designs are not amid failures: the two tried designs nearest to them have not both failed.
+
+    Nor are they on a face of the box where all have failed, as they do where a length is zero.
+    """
     if len(failed) < 2 or not designs.shape[1]:
         return np.ones(len(designs), bool)
-    return np.asarray(np.partition(cdist(designs, failed), 1, axis=1)[:, 1] >= cdist(designs, solved).min(axis=1))
+    on_face, failed_on, solved_on = (np.c_[-x, x] > 1 - 1e-9 for x in (designs, failed, solved))
+    is_barred = on_face[:, failed_on.any(axis=0) & ~solved_on.any(axis=0)].any(axis=1)
+    second_failure = np.partition(cdist(designs, failed), 1, axis=1)[:, 1]
+    return np.asarray((second_failure >= cdist(designs, solved).min(axis=1)) & ~is_barred)

@@ -82,4 +82,6 @@ class OutputCompression:
     def _holding(self, columns: Array) -> ColumnBasis:
         self._basis = self._basis or ColumnBasis(len(columns), real=self._real)
         self._basis.absorb(columns, self._accuracy)
+        if not self._basis.vectors.size:  # an output that is zero needs a coordinate too
+            self._basis.absorb(np.eye(len(columns), 1), self._accuracy)
         return self._basis

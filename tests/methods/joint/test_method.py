@@ -151,15 +151,58 @@ def test_the_order_in_which_solves_end_changes_nothing():
 @pytest.mark.parametrize(("edge", "state"), [(0.97, "converged"), (0.6, "limit")])
 def test_where_the_solver_fails_nothing_is_claimed(edge, state):
     model = chain()
+    run = trained(model, solve=failing(model, lambda point: point[0] > edge))
+    assert run.verdict.state == state
+    assert state == "converged" or "the solver failed at" in run.verdict.reason
 
+
+def failing(model, where):
     def solve(s, point):
-        if point[0] > edge:
+        if where(point):
             raise SolveError("the mesh is tangled")
         return model.solve(s, point)
 
-    run = trained(model, solve=solve)
-    assert run.verdict.state == state
-    assert state == "converged" or "the solver failed at" in run.verdict.reason
+    return solve
+
+
+def test_failures_at_the_first_few_designs_do_not_end_it():
+    model = chain(tolerance=1e-2)
+    assert_converged(model, trained(model, solve=failing(model, lambda point: bool({0, 1} & set(point)))))
+
+
+@pytest.mark.parametrize("dimension", [0, 1])
+def test_a_solver_that_always_fails_ends_it(dimension):
+    model = chain(dimension=dimension)
+    run = trained(model, "joint", solve=failing(model, lambda _: True))
+    assert (run.verdict.state, len(run.settled) <= 16) == ("failed", True)
+
+
+def test_a_full_equation_gets_one_check_and_the_estimate_that_it_found(monkeypatch):
+    monkeypatch.setattr(learner, "MOST_EQUATIONS", 40)
+    smooth = chain(tolerance=1e-2)
+
+    def matrices(p):
+        *others, outputs = smooth.matrices(p)
+        return *others, outputs * (1.5 if 0.53 < p[0] < 0.7 else 1)
+
+    model = replace(smooth, matrices=matrices)
+    run = trained(model, "joint")
+    assert (run.verdict.state, 30 < len(run.settled) < 90) == ("limit", True)
+    assert run.result.error_estimate > true_error(model, run) / 3
+
+
+def test_a_check_avoids_the_stored_designs_of_an_earlier_one():
+    """As after a narrower band, as many solves are left as the earlier training had made before its check."""
+    model = chain(tolerance=1e-2)
+    solved = [(job.point, readings) for job, readings in trained(model).settled]
+    run = trained(model, stored=lambda: solved[30:])
+    assert_converged(model, run)
+    assert not {job.point for job, _ in run.settled[-30:]} & {point for point, _ in solved[30:]}
+
+
+def test_the_one_sweep_without_parameters_is_no_check_of_itself():
+    run = trained(chain(dimension=0), "joint", sweep=40)
+    assert (run.verdict.state, len(run.settled)) == ("limit", 1)
 
 
 def test_a_budget_leaves_the_best_equation():
@@ -229,8 +272,15 @@ def test_tracked_fills_its_rounds_too():
     assert (step.verdict.state, rounds) == ("converged", [32, 32])
 
 
-def test_a_response_that_is_zero():
-    run = trained(chain(outputs=np.zeros((1, 5))))
+def test_existing_sweeps_are_named_as_what_lacks_a_state():
+    model = chain()
+    sweeps = [(point, replace(x, sketches=None)) for point, x in sweeps_of(model, np.array([[0.2, 0.3]]), 20)]
+    assert trained(model, "joint", existing=sweeps).verdict.reason == "the existing sweeps hold no state"
+
+
+@pytest.mark.parametrize("rows", [1, 300])
+def test_a_response_that_is_zero(rows):
+    run = trained(chain(outputs=np.zeros((rows, 5))))
     assert run.verdict.state == "converged"
     assert np.abs(run.result.surrogate(FREQUENCIES, POINT)).max() < 1e-12
 
