@@ -13,7 +13,6 @@ from pmor_dist.methods.tracked.poles.matched import FitContext
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.interpolation.kernels import Kernel
 from pmor_dist.numerics.interpolation.kriging import typical_error
-from pmor_dist.numerics.measure import entrywise_errors
 from pmor_dist.numerics.rational.pole_residue import PoleResidue
 from pmor_dist.numerics.rational.real_form import in_upper_half
 from pmor_dist.numerics.rational.sample import Sample
@@ -163,27 +162,13 @@ class QuotientTrials:
             return None
         (part, errors, spectrum, predictions), context = trial, self._context
         part = replace(part, least_share=min(float(np.quantile(errors, QUANTILE)), context.tolerance))
-        responses = part.responses(part.coefficients(context.points))
-        residuals, _ = sample_errors(responses, self._fits, context)
-        if size.at_solves:
-            # Where a sample's fit is wrong between its solves, the quotient that has seen them is the better reference.
-            changes, _ = sample_errors(predictions, responses, context)
-            misses = [_miss(own, sample, context.floor) for own, sample in zip(predictions, self._samples, strict=True)]
-            errors = np.minimum(errors, np.hypot(changes, misses))
+        residuals, _ = sample_errors(part.responses(part.coefficients(context.points)), self._fits, context)
         listed = [part.resonances_at(point)[0] for point in context.points]
         poles = np.full((len(listed), max(map(len, listed))), np.nan, complex)
         for row, own in zip(poles, listed, strict=True):
             row[: len(own)] = own
         kernel = Kernel("matern", np.sqrt(self.sensitivities) * _KERNEL_SCALE)
         return RegionFit(part, errors, spectrum, float(residuals.mean()), kernel, poles, predictions=predictions)
-
-
-def _miss(prediction: PoleResidue, sample: Sample, floor: float | None) -> float:
-    """The prediction's relative error at the sample's solves."""
-    values, exact = prediction(sample.s), sample.fit(sample.s)
-    if floor is not None:
-        return float(entrywise_errors(values, exact, floor).max())
-    return float(np.linalg.norm(values - exact) / (np.linalg.norm(exact) or 1))
 
 
 def fixed_poles(band: Band, poles: Array, count: int, *, real: bool) -> Array:
