@@ -14,7 +14,7 @@ from pmor_dist.methods.joint.learner import EquationLearner
 from pmor_dist.methods.joint.prospects import MOST_EQUATIONS, Progress
 from pmor_dist.methods.joint.rounds import SolveRounds, SweepRounds
 from pmor_dist.methods.joint.sampling import Offer, expected_error, scanned_offers
-from pmor_dist.methods.misfit import bounded
+from pmor_dist.methods.misfit import bounded, usual_misfit
 from pmor_dist.methods.protocol import Goal, Result, Settled, Step, Verdict
 from pmor_dist.methods.staged_check import StagedCheck
 from pmor_dist.methods.sweeps import SweepCheck
@@ -52,7 +52,7 @@ class Joint:
         self._failed: list[Point] = []
         self._offers: list[Offer] = []
         self._expected, self._look_ahead, self._calibration = np.inf, 0.0, 1.0
-        self._failed_estimate = 0.0
+        self._checked_error = 0.0
         self._check: StagedCheck | SweepCheck | None = None
         self._stage, self._checked = range(0), list[int]()
         self._result: Result | None = None
@@ -64,6 +64,10 @@ class Joint:
         return self._result
 
     def finish(self, settled: Settled) -> Result | None:
+        if self._check is not None and self._result:  # the check is cut short, but what it has seen counts
+            unseen = [(job.point, x) for job, x in settled[self._seen :] if isinstance(x, Readings)]
+            error = usual_misfit(self._result.surrogate, unseen, dense=False, floor=self._goal.floor)
+            self._checked_error = max(self._checked_error, error)
         self._learn(settled)
         if self._result:
             self._leave_unconfirmed()
@@ -140,8 +144,8 @@ class Joint:
         self._publish(self._learner.finished_part(self._expected), estimate)
 
     def _leave_unconfirmed(self) -> None:
-        """A check that has failed may have found errors to which the equation's own uncertainty is still blind."""
-        self._freeze(self._failed_estimate)
+        """A check may have found errors to which the equation's own uncertainty is still blind."""
+        self._freeze(self._checked_error)
         self._calibrate(self._learner.held_out_errors())
 
     def _calibrate(self, errors: Sequence[HeldOutErrors]) -> None:
@@ -203,8 +207,8 @@ class Joint:
             self._result, verdict = bounded(self._result, verdict, own, self._goal.tolerance)
             return Step(verdict=verdict)
         self._check, self._checks, self._rounds_within = None, self._checks + 1, 0
-        self._failed_estimate = estimate or 0.0
-        self._calibration = float(np.clip(self._failed_estimate / self._expected, *_CALIBRATION_RANGE))
+        self._checked_error = estimate or 0.0
+        self._calibration = float(np.clip(self._checked_error / self._expected, *_CALIBRATION_RANGE))
         return self._issue([]) if len(settled) < self.issued else self.advance(settled)
 
     def _issue(self, jobs: Sequence[Job]) -> Step:

@@ -177,15 +177,25 @@ def test_a_solver_that_always_fails_ends_it(dimension):
     assert (run.verdict.state, len(run.settled) <= 16) == ("failed", True)
 
 
-def test_a_full_equation_gets_one_check_and_the_estimate_that_it_found(monkeypatch):
-    monkeypatch.setattr(learner, "MOST_EQUATIONS", 40)
+def with_a_hidden_step():
     smooth = chain(tolerance=1e-2)
 
     def matrices(p):
         *others, outputs = smooth.matrices(p)
         return *others, outputs * (1.5 if 0.53 < p[0] < 0.7 else 1)
 
-    model = replace(smooth, matrices=matrices)
+    return replace(smooth, matrices=matrices)
+
+
+def test_a_check_that_a_budget_cuts_short_still_raises_the_estimate():
+    model = with_a_hidden_step()
+    run = trained(model, "joint", budget=40)
+    assert run.result.error_estimate > model.tolerance
+
+
+def test_a_full_equation_gets_one_check_and_the_estimate_that_it_found(monkeypatch):
+    monkeypatch.setattr(learner, "MOST_EQUATIONS", 40)
+    model = with_a_hidden_step()
     run = trained(model, "joint")
     assert (run.verdict.state, 30 < len(run.settled) < 90) == ("limit", True)
     assert run.result.error_estimate > true_error(model, run) / 3
