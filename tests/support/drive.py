@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from pmor_dist.methods.jobs import Failure
+from pmor_dist.methods.jobs import Failure, StateProbe
 from pmor_dist.models.protocol import SingularError, SolveError
 from pmor_dist.numerics.rational.sample import Snapshot
 
@@ -12,16 +12,16 @@ from pmor_dist.numerics.rational.sample import Snapshot
 class MemoryOracle:
     """The solver at one point. `solve(s)` returns an output (outputs, inputs), or that and a state."""
 
-    def __init__(self, solve, inherited=()):
+    def __init__(self, solve, inherited=(), others=()):
         self._solve = solve
         self.inherited = list(inherited)
-        self.made = []
+        self.made, self._others = [], others
 
     def solve(self, points):
         return [self._snapshot(complex(s)) for s in points]
 
     def _snapshot(self, s):
-        for snapshot in [*self.inherited, *self.made]:
+        for snapshot in [*self.inherited, *self.made, *self._others]:
             if snapshot.s == s:
                 return snapshot
         try:
@@ -39,21 +39,23 @@ class Bench:
 
     def __init__(self, solve):
         self._solve = solve
-        self._made = defaultdict(list)
+        self._made, self._not_inherited = defaultdict(list), defaultdict(list)
         self._outcomes = {}
 
     @property
     def solves(self):
-        return sum(map(len, self._made.values()))
+        return sum(map(len, [*self._made.values(), *self._not_inherited.values()]))
 
     def run(self, job):
         if job.key not in self._outcomes:
-            oracle = MemoryOracle(lambda s: self._solve(s, job.point), self._made[job.point])
+            oracle = MemoryOracle(
+                lambda s: self._solve(s, job.point), self._made[job.point], self._not_inherited[job.point]
+            )
             try:
                 self._outcomes[job.key] = job.run(oracle)
             except SolveError as error:
                 self._outcomes[job.key] = Failure(str(error), len(oracle.made))
-            self._made[job.point] += oracle.made
+            (self._not_inherited if isinstance(job, StateProbe) else self._made)[job.point] += oracle.made
         return self._outcomes[job.key]
 
     def drive(self, coordinator, rng=None, speculate=0):

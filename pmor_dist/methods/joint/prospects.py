@@ -64,7 +64,8 @@ class Progress:
     @property
     def order(self) -> float:
         """The p in error ∝ count^−p, by least squares since 0.4 of the present count. Infinite if it is too soon."""
-        counts, logs = np.array(self._counts), np.array(self._logs)
+        # An error was never really smaller than it is later: a low early estimate had only not seen enough.
+        counts, logs = np.array(self._counts), np.maximum.accumulate(self._logs[::-1])[::-1]
         recent = np.arange(len(counts)) >= np.searchsorted(counts, 0.4 * counts[-1], side="right") - 1
         if counts[0] > 0.5 * counts[-1] or len(np.unique(counts[recent])) < 3:
             return np.inf

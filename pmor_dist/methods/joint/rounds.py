@@ -49,6 +49,8 @@ class SolveRounds:
         """The share of the tolerance at which a check starts. While a check costs more than halving the error does,
         it is low; later it is just where the first stage should pass.
         """
+        if len(self._learner.collection) <= self.first_size:  # they lie on the axes, and say nothing of the rest
+            return 0.0
         return float(np.interp(self.work, (50, 200), (0.2, 0.38)))
 
     @property
@@ -79,9 +81,15 @@ class SolveRounds:
         return offers[:count]
 
     def look_ahead(self, solved: Sequence[tuple[Job, Readings]], surrogate: Surrogate) -> float:
-        """The error that the last round found, before it was learnt from. 0 if the round was too large to tell."""
+        """The error that the last round found, before it was learnt from.
+
+        After a large round that says little. It then counts as the tolerance, so that a small round comes before any
+        check, or as 0 if all rounds are large.
+        """
         errors = self._errors(solved, surrogate) if len(solved) <= 2 * _GROWTH * self.work + self.least_size else []
-        return float(np.quantile(errors, _LOOK_AHEAD_PERCENTILE)) if errors else 0.0
+        if errors:
+            return float(np.quantile(errors, _LOOK_AHEAD_PERCENTILE))
+        return self._goal.tolerance if solved and self._goal.parallel == 1 else 0.0
 
     def _errors(self, solved: Sequence[tuple[Job, Readings]], surrogate: Surrogate) -> list[float]:
         pairs = [(self.offered[job.key], readings) for job, readings in solved if job.key in self.offered]

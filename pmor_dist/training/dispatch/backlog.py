@@ -8,7 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from pmor_dist.arrays import Point
-from pmor_dist.methods.jobs import Job, Probe
+from pmor_dist.methods.jobs import Job, Probe, StateProbe
 from pmor_dist.store.solves.ledger import Ledger
 from pmor_dist.store.warm_start import WarmStart
 from pmor_dist.training.tasks.task import Task
@@ -27,9 +27,14 @@ class Backlog:
         return len(self._ready)
 
     def place(self, jobs: Iterable[Job]) -> None:
-        """Note jobs that have joined the fixed order."""
+        """Note jobs that have joined the fixed order.
+
+        The solves of `joint` only answer a job that asks for their very s, so that `tracked` takes its usual course
+        after a hand-over.
+        """
         for job in jobs:
-            self._order[job.point].append(job.key)
+            if not isinstance(job, StateProbe):
+                self._order[job.point].append(job.key)
 
     def add(self, job: Job, *, urgent: bool = False) -> None:
         if not self._ended.issuperset(self._before(job)):
