@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from pmor_dist.arrays import Point
 from pmor_dist.errors import PmorError
-from pmor_dist.methods.jobs import Failure, Job, Outcome, solves_in, sweeps_in
+from pmor_dist.methods.jobs import Failure, Job, Outcome, StateProbe, solves_in, sweeps_in
 from pmor_dist.methods.protocol import Method, Result, Step, Verdict
 from pmor_dist.phrases import counted
 
@@ -93,7 +93,8 @@ class Coordinator:
                 if expected >= budget.size:
                     waiting = waiting[:index]
                     break
-                expected += budget.cost(self._outcomes[job.key]) if job.key in self._outcomes else usual
+                guess = len(job.s) if isinstance(job, StateProbe) else usual
+                expected += budget.cost(self._outcomes[job.key]) if job.key in self._outcomes else guess
         return waiting
 
     def _settle(self) -> None:

@@ -57,7 +57,8 @@ class LoewnerFitting:
         residues to all samples. So a false pole gets no residue, and a true one is found more exactly by the next pass.
         """
         count, best = self.samples, None
-        # Denser toward the ends, where nothing beyond holds a fit in place.
+        # Off round numbers and not symmetric, so that no sample meets a made-up pole or another's conjugate. The ends
+        # are 2.5 times as dense as the mean, since nothing beyond them holds a fit in place.
         even = (np.arange(count) + 0.37) / (count - 0.3)
         positions = even - 0.6 * np.sin(2 * np.pi * even) / (2 * np.pi)
         values = function(self.band.line(positions))
@@ -86,7 +87,7 @@ class LoewnerFitting:
         t = self.band.position(np.r_[poles, poles.conj()] if self.real and self.band.low < 0 else poles)
         widths = np.maximum(np.abs(t.imag), 1e-9)
         flanks, widths = np.r_[t.real - widths, t.real + widths], np.r_[widths, widths]
-        unresolved = np.abs(flanks[:, None] - positions).min(axis=1) > 0.9 * widths
+        unresolved = np.abs(flanks[:, None] - positions).min(axis=1) > 0.9 * widths  # not one on the crest itself
         return np.unique(flanks[unresolved & (flanks > 0) & (flanks < 1)])
 
     def _scales(self, values: Array, weights: Array) -> Array:

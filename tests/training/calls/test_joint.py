@@ -2,7 +2,9 @@
 
 import json
 import os
+import shutil
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -74,3 +76,15 @@ def test_when_failed_points_are_tried_again_the_solves_so_far_are_data(project, 
     assert before["failed_samples"] > surrogate.summary["failed_samples"] == 0
     assert surrogate.record.history[0, 1] >= before["solves"]
     assert (surrogate.summary["state"], project.repeats()) == ("converged", 0)
+
+
+def test_a_stored_equation_gives_what_it_gave_and_its_run_goes_on(tmp_path, client):
+    folder = shutil.copytree(Path(__file__).parents[2] / "fixtures/joint", tmp_path / "copy")
+    real, imaginary, bars = np.loadtxt(folder / "expected.txt").T
+    surrogate, where = pmor_dist.load(folder / "surrogate.zip"), (np.linspace(0.5, 2, 7), [0.21])
+    # G is factorised anew, with this processor's round-off.
+    assert surrogate(*where).ravel() == pytest.approx(real + 1j * imaginary, rel=1e-4)
+    assert surrogate.error(*where).ravel() == pytest.approx(bars, rel=0.5)
+    assert pmor_dist.load(folder / "study.run").summary["method_used"] == "joint"
+    summary = pmor_dist.train(folder / "study.toml", client=client).summary
+    assert (summary["state"], summary["solves"] - summary["new_solves"]) == ("converged", 4)
