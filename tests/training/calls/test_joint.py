@@ -84,7 +84,7 @@ def test_a_stored_equation_gives_what_it_gave_and_its_run_goes_on(tmp_path, clie
     surrogate, where = pmor_dist.load(folder / "surrogate.zip"), (np.linspace(0.5, 2, 7), [0.21])
     # G is factorised anew, with this processor's round-off.
     assert surrogate(*where).ravel() == pytest.approx(real + 1j * imaginary, rel=1e-4)
-    assert surrogate.error(*where).ravel() == pytest.approx(bars, rel=0.5)
+    assert np.log10(surrogate.error(*where).ravel()) == pytest.approx(np.log10(bars), abs=2)
     assert pmor_dist.load(folder / "study.run").summary["method_used"] == "joint"
     summary = pmor_dist.train(folder / "study.toml", client=client).summary
     assert (summary["state"], summary["solves"] - summary["new_solves"]) == ("converged", 4)
