@@ -14,6 +14,9 @@ from pmor_dist.numerics.rational.sample import Readings
 _MOST_SPARE = 100
 """Of the solves of `joint`, so many serve as check points. Each costs an evaluation at every check."""
 
+_LARGEST_TRUSTED = 0.1
+"""Above this, an equation's estimate comes from before its error has dropped, and may be several times too low."""
+
 _ONE_DESIGN = "without parameters there is one design only"
 _BROKE_DOWN = "the equation's fit broke down ({})"
 
@@ -67,7 +70,8 @@ class Auto:
     def _better(self, result: Result | None) -> Result | None:
         """Until `tracked` has come within a factor of two, the equation stays the best surrogate."""
         earlier, name = self._joint.latest(), "tracked"
-        if earlier and not self._is_confirmed and (result is None or _estimate(result) > 2 * _estimate(earlier)):
+        competes = earlier and not self._is_confirmed and _estimate(earlier) < _LARGEST_TRUSTED
+        if earlier and (result is None or (competes and _estimate(result) > 2 * _estimate(earlier))):
             result, name = earlier, "joint"
         if result is None:
             return None

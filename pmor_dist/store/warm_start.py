@@ -19,6 +19,9 @@ from pmor_dist.store.run import TRAININGS
 from pmor_dist.store.solves.journal import Journal
 from pmor_dist.store.solves.ledger import Ledger
 
+_REVISION = 2
+"""Of the methods' choices. The first release recorded none."""
+
 FARTHEST_INHERITED = 0.1
 """In widths of the band. Solves made for quite another band would only add poles that do not matter."""
 
@@ -57,7 +60,9 @@ def warm_start_for(ledger: Ledger, settings: Json, arithmetic: str | None = None
     latest = next(changes for changes in count() if not read_attributes(folder_of(changes + 1)))
     folder = folder_of(latest)
     attributes = read_attributes(folder)
-    if attributes and (attributes.get("arithmetic") != arithmetic or (arithmetic and retry)):
+    if (attributes and (attributes.get("arithmetic") != arithmetic or (arithmetic and retry))) or (
+        attributes and "revision" not in attributes and _now_takes_another_course(ledger, settings)
+    ):
         folder, attributes = folder_of(latest + 1), {}
     if not attributes:
         entries = sorted(ledger.entries.items(), key=lambda item: item[1].started)
@@ -65,7 +70,9 @@ def warm_start_for(ledger: Ledger, settings: Json, arithmetic: str | None = None
             {"key": key, "point": entry.point, "solves": entry.solves, "sampled": entry.is_sampled}
             for key, entry in entries
         ]
-        attributes = {"settings": settings, "jobs": jobs} | ({"arithmetic": arithmetic} if arithmetic else {})
+        attributes = {"settings": settings, "revision": _REVISION, "jobs": jobs} | (
+            {"arithmetic": arithmetic} if arithmetic else {}
+        )
         write_node(folder, group(attributes), sync=True)
     at_point = defaultdict(list)
     for job in attributes["jobs"]:
@@ -73,6 +80,13 @@ def warm_start_for(ledger: Ledger, settings: Json, arithmetic: str | None = None
     # The order in which jobs started depends on timing; that of their points does not.
     sampled = sorted({tuple(job["point"]) for job in attributes["jobs"] if job["sampled"]})
     return WarmStart(sampled, dict(at_point))
+
+
+def _now_takes_another_course(ledger: Ledger, settings: Json) -> bool:
+    """Whether a replay of the first release's training might pass its solves by: without a state it had no quotient."""
+    solved = (ledger.journal(key).columns for key, entry in ledger.entries.items() if entry.solves)
+    is_affected = settings["method"] == "tracked" and settings["parameters"] and "sweep" not in settings
+    return bool(is_affected) and "sketch" not in next(solved, {"sketch": None})
 
 
 def stored_solves(home: Path, warm_start: WarmStart, box: Box, band: Band) -> list[tuple[Point, Readings]]:

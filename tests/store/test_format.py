@@ -16,6 +16,7 @@ from pmor_dist.store import read_status, write_archive
 from pmor_dist.store.objects.codec import pack, unpack
 from pmor_dist.store.objects.kinds import KINDS
 from pmor_dist.store.solves.ledger import Ledger
+from pmor_dist.store.warm_start import warm_start_for
 from pmor_dist.study import load_study
 from tests.support.studies.logged import difference
 from tests.support.studies.logged_solver import exact
@@ -161,3 +162,16 @@ def test_runs_of_earlier_releases_replay_from_their_jobs(fixture, tmp_path, clie
 def test_every_kind_of_stored_surrogate_gives_what_it_gave(path):
     values = pmor_dist.load(path)(np.linspace(0.2, 0.7, 5), [0.93])
     assert values.ravel() == pytest.approx(np.loadtxt(path.with_suffix(".txt")).view(complex), rel=1e-7)
+
+
+@pytest.mark.parametrize(("has_state", "known"), [(True, 0), (False, 3)])
+def test_a_first_release_training_without_a_state_builds_on_all_its_points(has_state, known, tmp_path):
+    run = shutil.copytree(FIXTURES[0] / "study.run", tmp_path / "copy")
+    ledger, settings = (
+        Ledger(run),
+        json.loads(next(run.glob("trainings/*/zarr.json")).read_text())["attributes"]["settings"],
+    )
+    for path in [] if has_state else run.glob("solves/*/zarr.json"):
+        edit(path, lambda attributes: attributes["columns"].pop("sketch"))
+    assert [len(warm_start_for(ledger, settings).sampled) for _ in range(2)] == [known, known]
+    assert len(list(run.glob("trainings/*/"))) == 2 - has_state

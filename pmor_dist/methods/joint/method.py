@@ -205,6 +205,7 @@ class Joint:
             self._calibrate(errors_at(self._result.surrogate, checked))
             own = self._learner.own_misfit(self._result.surrogate)
             self._result, verdict = bounded(self._result, verdict, own, self._goal.tolerance)
+            self.obstacle = verdict.reason if check.passed and verdict.state != "converged" else None
             return Step(verdict=verdict)
         self._check, self._checks, self._rounds_within = None, self._checks + 1, 0
         self._checked_error = estimate or 0.0
