@@ -3,17 +3,22 @@
 They are read from solves that exist already, whichever method made them, and become notes that name the key.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pmor_dist.arrays import Array
+from pmor_dist.arrays import Array, Point
+from pmor_dist.methods.joint.collection import SolveCollection
+from pmor_dist.methods.joint.prospects import unusable_state
+from pmor_dist.methods.joint.tuning import TriedPrior, tuned
 from pmor_dist.numerics.band import Band
+from pmor_dist.numerics.box import Box
 from pmor_dist.numerics.rational.anchor import anchor_of
 from pmor_dist.numerics.rational.fitting import BarycentricFit, Snapshots, adaptive_fit
 from pmor_dist.numerics.rational.pole_residue import sizes
 from pmor_dist.numerics.rational.sample import Readings
+from pmor_dist.surrogate.equation.prior import Prior
 from pmor_dist.surrogate.record import Traits
 
 FEWEST_SOLVES = 6
@@ -43,6 +48,15 @@ _LEAST_GROWTH = 1e-4
 
 _MOSTLY = 0.9
 """The share of the response's square that must come from unstable poles."""
+
+_FEWEST_SCATTERED, _MOST_COLUMNS = 24, 128
+"""Scattered solves, and solves × inputs, for an equation. Fewer predict nothing, and its fit costs their cube."""
+
+_HELD, _TUNING_STEPS, _CUT = 12, 12, 1e-6
+"""Of that fit: the solves that it predicts, the steps that tune its prior, and the weakest direction that it keeps."""
+
+_BOTH_PREDICT = 0.005
+"""An equation's error drops at once when its solves suffice. Until both have dropped, either may be far ahead."""
 
 _IGNORES_OFFSET = (
     "The solver seems to answer beside the band as if on it. If it takes real frequencies only, set "
@@ -89,6 +103,37 @@ def sign_of_time(readings: Readings, band: Band, traits: Traits) -> list[str]:
         "The poles are unstable. If the system is stable, its time goes as exp(-iwt): "
         'set model.time_convention = "exp(-iwt)".'
     ]
+
+
+def ignored_offset(solved: Iterable[Readings], band: Band) -> list[str]:
+    """A note if the outputs beside the band are purely real or imaginary, as a lossless model's are only on it."""
+    outputs = [y for readings in solved for y in readings.outputs[band.is_beside(readings.s)] if y.any()]
+    is_pure = not any(y.real.any() and y.imag.any() for y in outputs)
+    return [_IGNORES_OFFSET] * (len(outputs) >= FEWEST_SOLVES and is_pure)
+
+
+def mistaken_real(scattered: Iterable[tuple[Point, Readings]], band: Band, box: Box) -> list[str]:
+    """A note if one equation for all designs predicts far better with complex coefficients than with real ones.
+
+    It serves where each design has a solve or two. A real system favours real ones, as each solve then counts twice.
+    """
+    collections, columns = [SolveCollection(box, _CUT, real=real) for real in (True, False)], 0
+    for point, readings in scattered:
+        if (columns := columns + readings.outputs[:, 0].size) > _MOST_COLUMNS:
+            break
+        for collection in collections:
+            collection.add(point, readings)
+    if len(collections[0]) < _FEWEST_SCATTERED:
+        return []
+    rival = _equation(collections[1], band, None)
+    real = _equation(collections[0], band, rival.posterior.prior)  # or a tuning that loses its way would count
+    errors = np.exp([[real.validation.score], [rival.validation.score]])
+    return [_NOT_REAL] * bool(errors.max() < _BOTH_PREDICT and _advantage(*errors) > _OVERWHELMING)
+
+
+def _equation(collection: SolveCollection, band: Band, start: Prior | None) -> TriedPrior:
+    collection.uses_state, chosen = not unusable_state(collection), np.arange(len(collection))
+    return tuned(collection.reduced(chosen, band, _CUT)[0], chosen[-_HELD:], start, _TUNING_STEPS)
 
 
 def _advantage_of_ignoring(readings: Readings, band: Band) -> float:
