@@ -46,7 +46,9 @@ def read_archive(path: Path) -> Surrogate:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if packed is None:
         raise InputError(f"{path} is damaged: its checksum is wrong")
-    return replace(to_surrogate(packed, path), summary=blank_status() | attributes.get("summary", {}))
+    summary = attributes.get("summary", {})
+    used = {"method_used": summary.get("method")}  # the first release named only the study's method
+    return replace(to_surrogate(packed, path), summary=blank_status() | used | summary)
 
 
 def _attributes(archive: zipfile.ZipFile, name: str) -> Json:

@@ -128,6 +128,7 @@ def test_runs_of_earlier_releases_open_and_resume(fixture, tmp_path, client):
     for path in ("study.run", "surrogate.zip"):
         values = pmor_dist.load(folder / path)(expected["frequencies"], expected["parameters"]).ravel()
         assert values == pytest.approx(np.array(expected["values"]) @ [1, 1j], rel=1e-8)
+        assert pmor_dist.load(folder / path).summary["method_used"] == "tracked"
     ledger = Ledger(folder / "study.run")
     assert ledger.solves == expected["solves"]
     assert all(ledger.journal(key).outcome() for key in ledger.entries)
