@@ -70,9 +70,8 @@ def warm_start_for(ledger: Ledger, settings: Json, arithmetic: str | None = None
             {"key": key, "point": entry.point, "solves": entry.solves, "sampled": entry.is_sampled}
             for key, entry in entries
         ]
-        attributes = {"settings": settings, "revision": _REVISION, "jobs": jobs} | (
-            {"arithmetic": arithmetic} if arithmetic else {}
-        )
+        attributes = {"settings": settings, "revision": _REVISION, "jobs": jobs}
+        attributes |= {"arithmetic": arithmetic} if arithmetic else {}
         write_node(folder, group(attributes), sync=True)
     at_point = defaultdict(list)
     for job in attributes["jobs"]:
