@@ -29,6 +29,8 @@ def read_tolerance(value: Any) -> float | str:
     if number <= 0:
         raise ValueError(f"must be above 0, not {_shown(value)}" + ". A level belongs in floor" * (unit == "db"))
     if unit != "db":
+        if unit == "%" and number > 100:
+            raise ValueError("must be 100 % at most")
         return number / 100 if unit == "%" else number
     if number > _LOOSEST:
         raise ValueError(f"is the error allowed, at most {_LOOSEST} dB, not {_shown(value)}. A level belongs in floor")

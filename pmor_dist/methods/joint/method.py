@@ -192,7 +192,9 @@ class Joint:
         estimate, verdict = check.estimate, None
         if check.passed:
             where = f"{len(check.errors)} scattered points" if self._goal.box.dimension else "further frequencies"
-            verdict = Verdict("converged", f"new solves at {where} confirm the tolerance")
+            verdict = Verdict(
+                "converged", f"new {'sweeps' if self._goal.sweep else 'solves'} at {where} confirm the tolerance"
+            )
         elif check.failed_share > UNCLAIMED and MARGIN * (estimate or 0) <= self._goal.tolerance:
             where = f"{check.failed_share:.0%} of the check points"
             verdict = Verdict("limit", f"the solver failed at {where}, where nothing can be claimed")

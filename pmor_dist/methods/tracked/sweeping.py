@@ -9,6 +9,7 @@ from pmor_dist.methods.check import MARGIN
 from pmor_dist.methods.jobs import Job, Outcome, solves_in
 from pmor_dist.methods.protocol import Goal, Settled, Step, Verdict
 from pmor_dist.methods.sweeps import SweepCheck, sweep_error, whole_sweep
+from pmor_dist.methods.tracked.bars import with_left_out_bars
 from pmor_dist.methods.tracked.method import Tracked
 from pmor_dist.methods.tracked.refinement import Acquisition
 from pmor_dist.methods.tracked.schedule import SweepSchedule
@@ -94,10 +95,13 @@ class TrackedSweeps(Tracked):
             checked = self._result
             self._learn(settled, estimate)
             # The check vouches for the surrogate that it saw. The new one must predict the same designs as well.
-            if self._learner.errors[before:].max(initial=0) > max(estimate or 0, tolerance / MARGIN):
-                self._result = checked
-            held_out = errors_at(checked.surrogate, settled[-len(check.errors) :])
-            self._result = replace(self._result, surrogate=calibrated(self._result.surrogate, held_out))
+            left_out = float(self._learner.errors[before:].max(initial=0))
+            if 0 < left_out <= max(estimate or 0, tolerance / MARGIN):
+                # The check's errors may be far larger than its own, so they would make its bars too wide.
+                self._result = with_left_out_bars(self._result, self._learner, left_out)
+            else:
+                held_out = errors_at(checked.surrogate, settled[-len(check.errors) :])
+                self._result = replace(checked, surrogate=calibrated(checked.surrogate, held_out))
             return Step(verdict=verdict)
         acquisition = self._learn(settled)
         assert acquisition is not None
