@@ -34,7 +34,7 @@ _IMPATIENCE = 0.2
 _CALIBRATION_RANGE = (1.0, 2.0)
 """Bounds on checked error / expected error. A failed check's solves are data, and mend much of what it found."""
 
-_MOST_CHECKS = 6
+_MOST_CHECKS = 3
 """After so many have failed, the equation's own uncertainty is no guide to its error."""
 
 _FIRST_CHECK_SEED = 3_000_000
@@ -108,7 +108,7 @@ class Joint:
     def _unseen_check(self, surrogate: Surrogate, *, can_improve: bool) -> StagedCheck | SweepCheck:
         """A check at designs without a solve. The stored solves may be those of an earlier check with the same seed."""
         seeds, known = itertools.count(_FIRST_CHECK_SEED + self._seed), self._learner.collection
-        checks = (self.rounds.check(surrogate, seed, can_improve=can_improve) for seed in seeds)
+        checks = (self.rounds.check(surrogate, seed, self._checks, can_improve=can_improve) for seed in seeds)
         return next(x for x in checks if not (known.box.dimension and any(job.point in known for job in x.jobs)))
 
     def _learn(self, settled: Settled) -> None:

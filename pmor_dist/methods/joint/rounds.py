@@ -20,6 +20,9 @@ from pmor_dist.surrogate.model import Surrogate
 _GROWTH = 0.1
 """A round adds this share of the work so far: the number of fits grows logarithmically, and little is overshot."""
 
+_POINTS_AFTER_FAILURES = (0, 45, 64)
+"""The fewest points of a check after so many have failed. Each attempt is one more chance to miss a bad spot."""
+
 _LOOK_AHEAD_PERCENTILE = 0.7
 """A round solves the worst third of the designs, so this percentile of their errors is the box's 90th."""
 
@@ -95,10 +98,11 @@ class SolveRounds:
         pairs = [(self.offered[job.key], readings) for job, readings in solved if job.key in self.offered]
         return [look_ahead_error(self._learner, *pair, self._goal.floor) for pair in pairs]
 
-    def check(self, surrogate: Surrogate, seed: int, *, can_improve: bool) -> StagedCheck | SweepCheck:
+    def check(self, surrogate: Surrogate, seed: int, failed: int, *, can_improve: bool) -> StagedCheck | SweepCheck:
         """With a point for each job of a round, if that is more, and as many stages at once as a round holds."""
         goal = self._goal
-        check = plan_check(surrogate, seed, max(self.work, SOLVES_FOR_A_POINT * goal.parallel), floor=goal.floor)
+        points = max(goal.parallel, _POINTS_AFTER_FAILURES[min(failed, 2)])
+        check = plan_check(surrogate, seed, max(self.work, SOLVES_FOR_A_POINT * points), floor=goal.floor)
         at_once = max(goal.parallel // len(check.jobs), 1)
         return StagedCheck(check, surrogate, goal.tolerance, at_once, can_improve, self._indicator)
 
@@ -142,5 +146,5 @@ class SweepRounds(SolveRounds):
     def _errors(self, solved: Sequence[tuple[Job, Readings]], surrogate: Surrogate) -> list[float]:
         return [sweep_error(surrogate, job.point, readings, self._goal.floor) for job, readings in solved]
 
-    def check(self, surrogate: Surrogate, seed: int, *, can_improve: bool) -> StagedCheck | SweepCheck:
-        return SweepCheck(self._goal, surrogate, seed, self.work)
+    def check(self, surrogate: Surrogate, seed: int, failed: int, *, can_improve: bool) -> StagedCheck | SweepCheck:
+        return SweepCheck(self._goal, surrogate, seed, self.work * (1 + failed))
