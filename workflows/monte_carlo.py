@@ -11,7 +11,7 @@ import pmor_dist
 
 surrogate = pmor_dist.load(sys.argv[1])
 rng = np.random.default_rng(0)
-count = 20_000
+count = 1000
 designs = {"stiffness": rng.normal(1000, 30, count), "tip_mass": rng.uniform(0.9, 1.1, count)}
 
 motion = 1e3 * np.abs(surrogate(1.1, designs)[:, 0, 0, 0])  # at 1.1 Hz, in mm/N

@@ -92,9 +92,7 @@ def calibrated(surrogate: Surrogate, held_out: Sequence[HeldOutErrors]) -> Surro
     band, cube = surrogate.band, np.array([surrogate.box.to_cube(one.point) for one in designs])
     rows = slice(None, None, max(surrogate.shape[0] // LARGE_OUTPUT, 1))
     pairs = list(zip(cube, designs, strict=True))
-    shapes = np.concatenate(
-        [error_shapes(part_at(surrogate.parts, u), band, one.s, u[None])[:, 0, :, rows] for u, one in pairs], axis=1
-    )
+    shapes = np.concatenate([_shapes_of_rows(surrogate, u, one.s, rows) for u, one in pairs], axis=1)
     present = (shapes[2] > 0).all(axis=0)
     if not (present.any() and np.isfinite(shapes).all()):
         return surrogate
@@ -120,6 +118,12 @@ def calibrated(surrogate: Surrogate, held_out: Sequence[HeldOutErrors]) -> Surro
     )
     factors = np.exp(entries + np.clip(median + np.log(_MOST_EXCESS), least, most)) * (1 + _FEW / len(z))
     return replace(surrogate, calibration=Calibration(weights, factors, over_band, over_box))
+
+
+def _shapes_of_rows(surrogate: Surrogate, u: Array, s: Array, rows: slice) -> Array:
+    """Where a part has a basis for its output, the other rows are not even computed."""
+    few = with_few_rows(part := part_at(surrogate.parts, u))
+    return error_shapes(few, surrogate.band, s, u[None])[:, 0, :, rows if few is part else slice(None)]
 
 
 def _thinned(designs: Sequence[HeldOutErrors]) -> list[HeldOutErrors]:

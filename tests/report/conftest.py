@@ -63,7 +63,8 @@ class Reader:
     def curve(self, plot, label, log=False):
         """A line's coordinates, read off the drawing by the ticks of its axes."""
         outline = self.all(f'#{plot} .area .mark:not(.faint)[data-label="{label}"]')[0].get_attribute("d")
-        pixels = np.array(re.findall(r"[ML](\S+) ([-\d.]+)", outline), dtype=float).T
+        marks = re.findall(r"[ML](\S+) ([-\d.]+)(?:a([\d.]+))?", outline)  # a ring starts one radius to the left
+        pixels = np.array([(float(x) + float(radius or 0), float(y)) for x, y, radius in marks]).T
         area, values = self.all(f"#{plot} .area")[0], []
         for name, row, is_log in zip("xy", pixels, (log, False), strict=True):
             ticks = self.all(f"#{plot} .{name}-tick")

@@ -54,7 +54,7 @@ def test_failed_points(reader, tmp_path, method):
     assert reader.texts("h1") == [tmp_path.name]
     reader.all("#solved option")[-1].click()
     f, decibels = reader.curve("magnitude", "out 1 solves")
-    assert decibels == pytest.approx(-20 * np.log10(np.abs(reader.point[0] - f**2 + 0.05j * f)), abs=1)
+    assert decibels == pytest.approx(-20 * np.log10(np.abs(reader.point[0] - f**2 + 0.05j * f)), abs=0.3)
 
 
 def test_a_live_run_and_then_a_killed_one(reader, tmp_path):

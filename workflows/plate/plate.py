@@ -47,6 +47,12 @@ def sweep(s, p):
     return sweep_with_probes(s, p)[:, 0]
 
 
+def solve(s, p):
+    """One frequency, with the other probes as the state."""
+    y = sweep_with_probes([s], p)[0]
+    return y[:1], y[1:]
+
+
 def minus_convention(s, p, loss=LOSS):
     """One real frequency, a loss factor, and time as exp(−iωt). The other probes are the state."""
     squares, shares = modes(p["a"], p["b"])
