@@ -15,8 +15,10 @@ from pmor_dist.methods.jobs import Failure, Outcome, StateProbe
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.model import Surrogate
 
-_EARLY_RULES = ((2.0, 0), (1.6, 1))
-"""For one and for two solves a point: how many times below the tolerance the estimate is, and the points beyond it."""
+_EARLY_RULES = ((2.0, 0.0), (1.6, 0.034))
+"""For one and for two solves a point: how many times below the tolerance the estimate is, and the share of the
+points beyond it: one of thirty, but none of sixteen. A solve that hits an error stands for others that missed it.
+"""
 
 
 class StagedCheck:
@@ -98,7 +100,7 @@ class StagedCheck:
         if not finding.supports(tolerance) or stage >= min(self._stages, len(_EARLY_RULES) + 1):
             return finding.supports(tolerance)
         margin, beyond = _EARLY_RULES[stage - 1]
-        return margin * (finding.estimate or 0) <= tolerance and int(np.sum(self._suspected > tolerance)) <= beyond
+        return margin * (finding.estimate or 0) <= tolerance and float(np.mean(self._suspected > tolerance)) <= beyond
 
     @property
     def _suspected(self) -> Array:
