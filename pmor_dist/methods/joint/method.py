@@ -203,7 +203,8 @@ class Joint:
             self._count(settled)
             (part,) = self._result.surrogate.parts
             assert isinstance(part, EquationPart)
-            self._publish(part, self._expected if estimate is None else estimate)
+            # A short check often misses a small error in one weak peak, which the equation itself expects.
+            self._publish(part, max(self._expected, estimate or 0))
             self._calibrate(errors_at(self._result.surrogate, checked))
             own = self._learner.own_misfit(self._result.surrogate)
             self._result, verdict = bounded(self._result, verdict, own, self._goal.tolerance)
