@@ -65,7 +65,7 @@ _SHARES = {"uniform": 0.25, "energy": 0.3, "slope": 0.15, "change": 0.5, "suspec
 _HOPELESS = 1e6
 """An entrywise error counts up to this, as does one that is not a number."""
 
-_SHARES_WITH_SPREAD = {"uniform": 0.1, "energy": 0.35, "slope": 0.25, "spread": 0.3}
+_SHARES_WITH_SPREAD = {"uniform": 0.2, "energy": 0.35, "slope": 0.25, "spread": 0.3}
 """Errors that a part expects occur at most points, so a few draws in all find them. One that it does not expect may
 be at three points only, and sits at the peaks: most single draws must go there.
 """

@@ -20,12 +20,15 @@ _EARLY_RULES = ((2.0, 0.0), (1.6, 0.034))
 points beyond it: one of thirty, but none of sixteen. A solve that hits an error stands for others that missed it.
 """
 
+_INDICATOR_SHARE = 0.5
+"""An indicator is right to a factor of two or so, and a false alarm costs a whole check."""
+
 
 class StagedCheck:
     """Order its `jobs`, and `take` their outcomes, until no jobs are left. Then it has `passed` or not.
 
-    `at_once` stages are ordered together. While the surrogate `can_improve`, training on the check's solves is the
-    cheaper way to a pass, so it goes on only if the next stage needs no more than to find the same again.
+    `at_once` stages are ordered together. It goes on only while the estimate is within the tolerance. If the
+    surrogate `can_improve`, a bad spot also stops it: a root mean square or a tenth of the points beyond the tolerance.
 
     An `indicator` is proportional to the error at a solve's design, and sees more than the one output does. Scaled to
     the median error, it too counts a point as beyond the tolerance, unless the check runs to its end.
@@ -89,10 +92,9 @@ class StagedCheck:
 
     @property
     def _is_worth_more(self) -> bool:
-        if self._can_improve:
-            if np.mean(self._suspected > self._tolerance) > UNCLAIMED:
-                return False
-            return self._would_pass(min(self._done + self._at_once, self._stages))
+        suspected = np.nan_to_num(self._suspected / self._tolerance)
+        if self._can_improve and (np.mean(suspected > 1) > UNCLAIMED or np.mean(suspected**2) > 1):
+            return False
         return self.finding.supports(MARGIN * self._tolerance)
 
     def _would_pass(self, stage: int) -> bool:
@@ -108,7 +110,7 @@ class StagedCheck:
         errors, known = self.finding.errors, np.isfinite(self._indicated)
         if not known.any():
             return errors
-        scale = np.nanmedian(errors) / (np.median(np.array(self._indicated)[known]) or np.inf)
+        scale = _INDICATOR_SHARE * np.nanmedian(errors) / (np.median(np.array(self._indicated)[known]) or np.inf)
         return np.asarray(np.maximum(errors, scale * np.reshape(self._indicated, (self._done, -1)).mean(axis=0)))
 
 

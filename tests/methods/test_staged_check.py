@@ -33,11 +33,11 @@ def stages_and_verdict(surrogate, error, **options):
         (lambda p: 0.1, {"at_once": 3}, (3, True)),
         (lambda p: 1.1, {}, (1, False)),
         (lambda p: 5 * (p[0] > 0.8), {}, (1, False)),
-        (lambda p: 0.58, {}, (1, False)),
-        (lambda p: 0.58, {"can_improve": False}, (3, True)),
+        (lambda p: 0.58, {}, (3, True)),
+        (lambda p: 0.75, {}, (3, False)),
         (lambda p: 0.1, {"indicator": lambda p, _: 1 + 100 * (p[0] > 0.8)}, (1, False)),
     ],
-    ids=["far below", "at once", "beyond", "a bad fifth", "near", "near and final", "a bad fifth in the state"],
+    ids=["far below", "at once", "beyond", "a bad fifth", "near", "too near", "a bad fifth in the state"],
 )
 def test_it_stops_once_the_answer_is_clear(surrogate, error, options, expected):
     assert stages_and_verdict(surrogate, error, **options) == expected

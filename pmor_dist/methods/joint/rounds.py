@@ -20,7 +20,7 @@ from pmor_dist.surrogate.model import Surrogate
 _GROWTH = 0.1
 """A round adds this share of the work so far: the number of fits grows logarithmically, and little is overshot."""
 
-_POINTS_AFTER_FAILURES = (0, 45, 64)
+_POINTS_AFTER_FAILURES = (0, 0, 64)
 """The fewest points of a check after so many have failed. Each attempt is one more chance to miss a bad spot."""
 
 _LOOK_AHEAD_PERCENTILE = 0.7

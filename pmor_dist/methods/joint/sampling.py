@@ -16,6 +16,11 @@ from pmor_dist.numerics.rational.sample import Readings
 _FREQUENCIES = 48
 """The band is scanned at so many even positions, shifted at random, so that over a round no peak is always missed."""
 
+_BLIND_SHARE, _BLIND = 0.2, np.r_[6, 3, np.ones(_FREQUENCIES - 4), 3, 6]
+"""This share of the draws ignores the spread, which knows nothing of a weak mode that no solve has come near. They
+favour the ends of the band, where modes enter.
+"""
+
 _STRETCH = 1.15
 """Designs are drawn from a cube this much larger and clipped to the box, as errors gather on its faces."""
 
@@ -59,7 +64,7 @@ def scanned_offer(learner: EquationLearner, u: Array, floor: float | None, rng: 
     outputs, spread = learner.posterior.at(u).outputs_and_spread(learner.band.line(positions))
     scales = error_scales(outputs, floor)
     errors = np.clip(np.nan_to_num(learner.error_per_spread * _pointwise(spread / scales, floor), nan=1), 1e-15, 1e3)
-    chances = errors**2 / np.sum(errors**2)
+    chances = (1 - _BLIND_SHARE) * errors**2 / np.sum(errors**2) + _BLIND_SHARE * _BLIND / _BLIND.sum()
     k = min(int(np.searchsorted(np.cumsum(chances), rng.random())), _FREQUENCIES - 1)
     error, weight = np.sqrt(np.mean(errors**2)) if floor is None else errors.max(), 1 / (_FREQUENCIES * chances[k])
     return Offer(u, float(error), float(positions[k]), float(weight), scales[k])
