@@ -30,7 +30,9 @@ def error_at(name, surrogate, p):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=sorted(path.stem for path in HERE.glob("*.toml")))
+    parser.add_argument(
+        "studies", nargs="*", default=sorted(path.stem for path in HERE.glob("*.toml") if path.stem != "plate")
+    )
     parser.add_argument("--method", default="auto")
     parser.add_argument("--folder", type=Path, default=Path("plate-runs"))
     arguments = parser.parse_args()
