@@ -5,13 +5,11 @@ They are read from solves that exist already, whichever method made them, and be
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmor_dist.arrays import Array, Point
-from pmor_dist.methods.joint.collection import SolveCollection
-from pmor_dist.methods.joint.prospects import unusable_state
-from pmor_dist.methods.joint.tuning import TriedPrior, tuned
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.box import Box
 from pmor_dist.numerics.rational.anchor import anchor_of
@@ -20,6 +18,10 @@ from pmor_dist.numerics.rational.pole_residue import sizes
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.equation.prior import Prior
 from pmor_dist.surrogate.record import Traits
+
+if TYPE_CHECKING:
+    from pmor_dist.methods.joint.collection import SolveCollection
+    from pmor_dist.methods.joint.tuning import TriedPrior
 
 FEWEST_SOLVES = 6
 """A design with fewer has too few to hold some back."""
@@ -117,6 +119,8 @@ def mistaken_real(scattered: Iterable[tuple[Point, Readings]], band: Band, box: 
 
     It serves where each design has a solve or two. A real system favours real ones, as each solve then counts twice.
     """
+    from pmor_dist.methods.joint.collection import SolveCollection  # a finished run imports no method
+
     collections, columns = [SolveCollection(box, _CUT, real=real) for real in (True, False)], 0
     for point, readings in scattered:
         if (columns := columns + readings.outputs[:, 0].size) > _MOST_COLUMNS:
@@ -131,7 +135,10 @@ def mistaken_real(scattered: Iterable[tuple[Point, Readings]], band: Band, box: 
     return [_NOT_REAL] * bool(errors.max() < _BOTH_PREDICT and _advantage(*errors) > _OVERWHELMING)
 
 
-def _equation(collection: SolveCollection, band: Band, start: Prior | None) -> TriedPrior:
+def _equation(collection: "SolveCollection", band: Band, start: Prior | None) -> "TriedPrior":
+    from pmor_dist.methods.joint.prospects import unusable_state
+    from pmor_dist.methods.joint.tuning import tuned
+
     collection.uses_state, chosen = not unusable_state(collection), np.arange(len(collection))
     return tuned(collection.reduced(chosen, band, _CUT)[0], chosen[-_HELD:], start, _TUNING_STEPS)
 
