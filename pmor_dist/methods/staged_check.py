@@ -88,7 +88,13 @@ class StagedCheck:
 
     @property
     def passed(self) -> bool:
-        return self._would_pass(self._done)
+        finding, tolerance = self.finding, self._tolerance
+        if not finding.supports(tolerance):
+            return False
+        if self._done >= min(self._stages, len(_EARLY_RULES) + 1):
+            return True
+        margin, beyond = _EARLY_RULES[self._done - 1]
+        return margin * (finding.estimate or 0) <= tolerance and float(np.mean(self._suspected > tolerance)) <= beyond
 
     @property
     def _is_worth_more(self) -> bool:
@@ -96,13 +102,6 @@ class StagedCheck:
         if self._can_improve and (np.mean(suspected > 1) > UNCLAIMED or np.mean(suspected**2) > 1):
             return False
         return self.finding.supports(MARGIN * self._tolerance)
-
-    def _would_pass(self, stage: int) -> bool:
-        finding, tolerance = self.finding, self._tolerance
-        if not finding.supports(tolerance) or stage >= min(self._stages, len(_EARLY_RULES) + 1):
-            return finding.supports(tolerance)
-        margin, beyond = _EARLY_RULES[stage - 1]
-        return margin * (finding.estimate or 0) <= tolerance and float(np.mean(self._suspected > tolerance)) <= beyond
 
     @property
     def _suspected(self) -> Array:

@@ -60,8 +60,10 @@ def warm_start_for(ledger: Ledger, settings: Json, arithmetic: str | None = None
     latest = next(changes for changes in count() if not read_attributes(folder_of(changes + 1)))
     folder = folder_of(latest)
     attributes = read_attributes(folder)
-    if (attributes and (attributes.get("arithmetic") != arithmetic or (arithmetic and retry))) or (
-        attributes and "revision" not in attributes and _now_takes_another_course(ledger, settings)
+    if attributes and (
+        attributes.get("arithmetic") != arithmetic
+        or (arithmetic and retry)
+        or ("revision" not in attributes and _now_takes_another_course(ledger, settings))
     ):
         folder, attributes = folder_of(latest + 1), {}
     if not attributes:
