@@ -8,11 +8,12 @@ maximum over the band, and the solves go to the weak spots.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from pmor_dist.arrays import Array, Point
-from pmor_dist.methods.jobs import Outcome, Probe
+from pmor_dist.methods.jobs import Job, Outcome, Probe
 from pmor_dist.methods.weak_spots import WeakSpots, allowance
 from pmor_dist.numerics.band import Band
 from pmor_dist.numerics.importance import stratified_draws
@@ -132,6 +133,30 @@ class Check:
         return Finding(errors)
 
 
+class CheckInStages(Protocol):
+    """Order its `jobs`, and `take` their outcomes, until no jobs are left. Then it has `passed` or not.
+
+    `errors`, `estimate` and `failed_share` are those of a `Finding`, for the stages so far.
+    """
+
+    @property
+    def jobs(self) -> Sequence[Job]: ...
+
+    def take(self, outcomes: Sequence[Outcome]) -> None: ...
+
+    @property
+    def passed(self) -> bool: ...
+
+    @property
+    def errors(self) -> Array: ...
+
+    @property
+    def estimate(self) -> float | None: ...
+
+    @property
+    def failed_share(self) -> float: ...
+
+
 def _largest_error(surrogate: Surrogate, point: Point, readings: Readings, floor: float) -> float:
     """The largest entrywise error at the readings, with the allowance for the rest of the band."""
     band, u = surrogate.band, surrogate.box.to_cube(point)
@@ -145,6 +170,11 @@ def check_size(dimension: int, solves: float) -> int:
     """The number of points in the check of a training that has made so many solves."""
     least = _FEWEST_POINTS_ON_A_LINE if dimension <= 1 else _FEWEST_POINTS
     return int(np.clip(_SHARE_OF_SOLVES * solves / _SOLVES_A_POINT, least, _MOST_POINTS))
+
+
+def check_solves(dimension: int, solves: float) -> int:
+    """The solves of that check, in the L2 norm."""
+    return _SOLVES_A_POINT * check_size(dimension, solves)
 
 
 def plan_check(
@@ -207,7 +237,8 @@ def _error_density(
     if suspects is not None:
         densities["suspects"] = suspects[(positions * len(suspects)).astype(int)]
     if spread is not None:
-        densities["spread"] = np.nan_to_num(sizes(spread(s)[0]) ** 2)
+        # Each value costs a matrix inverse, so the middle one of a panel's three nodes stands for all.
+        densities["spread"] = np.repeat(np.nan_to_num(sizes(spread(s[1::3])[0]) ** 2), 3)
     shares = _SHARES if spread is None else _SHARES | _SHARES_WITH_SPREAD
     mass = sum(shares[name] * weights * density / (weights @ density or 1) for name, density in densities.items())
     return weights, mass / np.sum(mass)

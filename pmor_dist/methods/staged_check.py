@@ -25,7 +25,7 @@ _INDICATOR_SHARE = 0.5
 
 
 class StagedCheck:
-    """Order its `jobs`, and `take` their outcomes, until no jobs are left. Then it has `passed` or not.
+    """A `Check` as a `CheckInStages`.
 
     `at_once` stages are ordered together. It goes on only while the estimate is within the tolerance. If the
     surrogate `can_improve`, a bad spot also stops it: a root mean square or a tenth of the points beyond the tolerance.
@@ -66,7 +66,7 @@ class StagedCheck:
 
     def take(self, outcomes: Sequence[Outcome]) -> None:
         count = len(self._whole.jobs)
-        if indicator := self._indicator:
+        if (indicator := self._indicator) and len(self._outcomes) + len(outcomes) < count * self._stages:
             pairs = zip(self.jobs, outcomes, strict=True)
             self._indicated += [indicator(job.point, x) if isinstance(x, Readings) else np.nan for job, x in pairs]
         self._outcomes += outcomes

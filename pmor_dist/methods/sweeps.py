@@ -178,9 +178,8 @@ def fewest_designs(dimension: int, sweeps: float) -> int:
 class SweepCheck:
     """A check of one surrogate by whole sweeps at scattered designs, which no other `attempt` uses.
 
-    Order its `jobs`, and `take` their outcomes, until no jobs are left. Then it has `passed` or not, and its sweeps are
-    free to be learnt from. Each measures the error exactly, so few are needed if the errors are well within the
-    tolerance or beyond it: the check goes on only while it is in doubt.
+    It is a `CheckInStages`, whose sweeps are free to be learnt from once it is decided. Each measures the error
+    exactly, so few are needed if the errors are well within the tolerance or beyond it: it goes on only while in doubt.
     """
 
     def __init__(self, goal: Goal, surrogate: Surrogate, attempt: int, sweeps: int = 0) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.methods.calibration import calibrated, errors_of
-from pmor_dist.methods.check import MARGIN, UNCLAIMED
+from pmor_dist.methods.check import UNCLAIMED
+from pmor_dist.methods.data_verdict import SUGGESTIONS, verdict_on_data
 from pmor_dist.methods.joint.learner import EquationLearner
 from pmor_dist.methods.joint.sampling import apart, expected_error, scanned_offers
 from pmor_dist.methods.misfit import bounded, misfit, usual_misfit
@@ -16,22 +17,21 @@ from pmor_dist.surrogate.equation.part import EquationPart
 _MOST_LEFT_OUT = 24
 """Each costs a fit. So many give a fair 90th percentile."""
 
-_SCANNED, _SUGGESTIONS = 100, 3
-"""Few are suggested, since each new design changes where the next is best placed."""
+_SCANNED = 100
+"""Designs at which the uncertainty is looked at: ten of them lie beyond its 90th percentile."""
 
 
 def fit_designs(goal: Goal, designs: Sweeps) -> tuple[Result, Verdict]:
     """The surrogate, whatever the order of the designs. `details["suggested"]` lists the designs to simulate next.
 
     The estimate is the larger of two 90th percentiles: of the error at each design when it is left out, and of the
-    calibrated uncertainty over the box, which also covers what lies beyond the designs. As for `tracked`, `converged`
-    needs 2d + 3 designs that vary every parameter.
+    calibrated uncertainty over the box, which also covers what lies beyond the designs.
     """
     learner, box, designs = EquationLearner(goal), goal.box, sorted(designs, key=lambda design: design[0])
     for point, readings in designs:
         learner.collection.add(point, readings)
     learner.update()
-    d, n, cube = box.dimension, len(designs), learner.collection.cube
+    n, cube = len(designs), learner.collection.cube
     offers = scanned_offers(learner, _SCANNED, 0, goal.floor, cube[:0])
     part = learner.finished_part(expected := expected_error(offers))
     errors, held_out = [], []
@@ -40,17 +40,11 @@ def fit_designs(goal: Goal, designs: Sweeps) -> tuple[Result, Verdict]:
         errors.append(misfit(others, *designs[k], dense=True, floor=goal.floor))
         held_out.append(errors_of(others, *designs[k]))
     estimate = max(expected, float(np.quantile(errors or [0], 1 - UNCLAIMED, method="weibull")))
+    verdict = verdict_on_data(cube, estimate, goal.tolerance)
     if learner.lacks_state:
         verdict = Verdict("limit", f"{learner.collection.output_rows} outputs are too few to stand in for a state")
-    elif d and (n < 2 * d + 3 or not np.ptp(cube, axis=0).all()):
-        verdict = Verdict("limit", f"too few data: {n} designs cannot vouch for the whole range of every parameter")
-    elif MARGIN * estimate <= goal.tolerance:
-        left_out = "designs" if d else "frequencies"
-        verdict = Verdict("converged", f"{left_out} that were left out are predicted within the tolerance")
-    else:
-        verdict = Verdict("limit", "too few data: designs that were left out are not predicted within the tolerance")
     new = [offer for offer in offers if box.point(offer.u) not in learner.collection]
-    wanted = apart(new, _SUGGESTIONS, cube) if new and verdict.state != "converged" else []
+    wanted = apart(new, SUGGESTIONS, cube) if new and verdict.state != "converged" else []
     details = {"notes": learner.notes, "method_used": "joint", "suggested": [box.named(box.point(x.u)) for x in wanted]}
     result = Result(calibrated(learner.surrogate(part, 0, estimate), held_out), estimate, details)
     return bounded(

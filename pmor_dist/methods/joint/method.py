@@ -8,7 +8,8 @@ import numpy as np
 
 from pmor_dist.arrays import Point
 from pmor_dist.methods.calibration import HeldOutErrors, calibrated, errors_at
-from pmor_dist.methods.check import MARGIN, UNCLAIMED
+from pmor_dist.methods.check import MARGIN, CheckInStages
+from pmor_dist.methods.failures import too_many_failures
 from pmor_dist.methods.jobs import Failure, Job, solves_in
 from pmor_dist.methods.joint.learner import EquationLearner
 from pmor_dist.methods.joint.prospects import MOST_EQUATIONS, Progress
@@ -16,8 +17,6 @@ from pmor_dist.methods.joint.rounds import SolveRounds, SweepRounds
 from pmor_dist.methods.joint.sampling import Offer, expected_error, scanned_offers
 from pmor_dist.methods.misfit import bounded, usual_misfit
 from pmor_dist.methods.protocol import Goal, Result, Settled, Step, Verdict
-from pmor_dist.methods.staged_check import StagedCheck
-from pmor_dist.methods.sweeps import SweepCheck
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.equation.part import EquationPart
 from pmor_dist.surrogate.model import Surrogate
@@ -53,7 +52,7 @@ class Joint:
         self._offers: list[Offer] = []
         self._expected, self._look_ahead, self._calibration = np.inf, 0.0, 1.0
         self._checked_error = 0.0
-        self._check: StagedCheck | SweepCheck | None = None
+        self._check: CheckInStages | None = None
         self._stage, self._checked = range(0), list[int]()
         self._result: Result | None = None
         for point, readings in (*goal.existing, *goal.stored()):
@@ -105,7 +104,7 @@ class Joint:
     def _seed(self) -> int:
         return self._given + self.issued
 
-    def _unseen_check(self, surrogate: Surrogate, *, can_improve: bool) -> StagedCheck | SweepCheck:
+    def _unseen_check(self, surrogate: Surrogate, *, can_improve: bool) -> CheckInStages:
         """A check at designs without a solve. The stored solves may be those of an earlier check with the same seed."""
         seeds, known = itertools.count(_FIRST_CHECK_SEED + self._seed), self._learner.collection
         checks = (self.rounds.check(surrogate, seed, self._checks, can_improve=can_improve) for seed in seeds)
@@ -184,7 +183,7 @@ class Joint:
         spare = self.rounds.blind(max(self._goal.parallel - len(jobs), 0), self._seed + 1)
         return replace(self._issue([*jobs, *spare]), wait_for=self._stage.stop)
 
-    def _judge(self, check: StagedCheck | SweepCheck, settled: Settled) -> Step:
+    def _judge(self, check: CheckInStages, settled: Settled) -> Step:
         assert self._result is not None
         check.take([settled[place][1] for place in self._stage])
         if jobs := check.jobs:
@@ -195,9 +194,8 @@ class Joint:
             verdict = Verdict(
                 "converged", f"new {'sweeps' if self._goal.sweep else 'solves'} at {where} confirm the tolerance"
             )
-        elif check.failed_share > UNCLAIMED and MARGIN * (estimate or 0) <= self._goal.tolerance:
-            where = f"{check.failed_share:.0%} of the check points"
-            verdict = Verdict("limit", f"the solver failed at {where}, where nothing can be claimed")
+        elif (reason := too_many_failures(check.failed_share)) and MARGIN * (estimate or 0) <= self._goal.tolerance:
+            verdict = Verdict("limit", reason)
         if verdict:
             checked = [settled[place] for place in self._checked]
             self._count(settled)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmor_dist.arrays import Point
-from pmor_dist.methods.check import SOLVES_FOR_A_POINT, plan_check
+from pmor_dist.methods.check import SOLVES_FOR_A_POINT, CheckInStages, plan_check
 from pmor_dist.methods.jobs import Job, StateProbe
 from pmor_dist.methods.joint.learner import EquationLearner
 from pmor_dist.methods.joint.sampling import Offer, apart, blind_offers, look_ahead_error, scanned_offer
@@ -98,7 +98,7 @@ class SolveRounds:
         pairs = [(self.offered[job.key], readings) for job, readings in solved if job.key in self.offered]
         return [look_ahead_error(self._learner, *pair, self._goal.floor) for pair in pairs]
 
-    def check(self, surrogate: Surrogate, seed: int, failed: int, *, can_improve: bool) -> StagedCheck | SweepCheck:
+    def check(self, surrogate: Surrogate, seed: int, failed: int, *, can_improve: bool) -> CheckInStages:
         """With a point for each job of a round, if that is more, and as many stages at once as a round holds."""
         goal = self._goal
         points = max(goal.parallel, _POINTS_AFTER_FAILURES[min(failed, 2)])
@@ -146,5 +146,5 @@ class SweepRounds(SolveRounds):
     def _errors(self, solved: Sequence[tuple[Job, Readings]], surrogate: Surrogate) -> list[float]:
         return [sweep_error(surrogate, job.point, readings, self._goal.floor) for job, readings in solved]
 
-    def check(self, surrogate: Surrogate, seed: int, failed: int, *, can_improve: bool) -> StagedCheck | SweepCheck:
+    def check(self, surrogate: Surrogate, seed: int, failed: int, *, can_improve: bool) -> CheckInStages:
         return SweepCheck(self._goal, surrogate, seed, self.work * (1 + failed))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pmor_dist.arrays import Array
+from pmor_dist.methods.failures import likely_solvable
 from pmor_dist.methods.joint.learner import EquationLearner
 from pmor_dist.numerics.interpolation.scattered import scattered_points
 from pmor_dist.numerics.measure import levels
@@ -90,7 +91,7 @@ def look_ahead_error(learner: EquationLearner, offer: Offer, readings: Readings,
     """The error at the offer's design, as its one solve shows it before it is learnt from. 0 for a blind offer."""
     if offer.scale is None:
         return 0.0
-    predicted = learner.posterior.at(offer.u).outputs(readings.s)[0]
+    predicted = learner.posterior.predicted(readings.s, offer.u)[0][0]
     # A large output may gain coordinates with this solve.
     output = learner.collection.compression.compressed(readings.outputs[0])[: len(predicted)]
     relative = _pointwise(((output - predicted) / offer.scale)[None], floor)[0]
@@ -109,13 +110,9 @@ def apart(offers: Sequence[Offer], count: int, solved: Array) -> list[Offer]:
 
 
 def _promising(designs: Array, solved: Array, failed: Array) -> Array:
-    """Which designs are not amid failures: the two tried designs nearest to them have not both failed.
-
-    Nor are they on a face of the box where all have failed, as they do where a length is zero.
-    """
+    """Which designs are neither amid failures, nor on a face of the box where all have failed, as at a length of 0."""
     if len(failed) < 2 or not designs.shape[1]:
         return np.ones(len(designs), bool)
     on_face, failed_on, solved_on = (np.c_[-x, x] > 1 - 1e-9 for x in (designs, failed, solved))
     is_barred = on_face[:, failed_on.any(axis=0) & ~solved_on.any(axis=0)].any(axis=1)
-    second_failure = np.partition(cdist(designs, failed), 1, axis=1)[:, 1]
-    return np.asarray((second_failure >= cdist(designs, solved).min(axis=1)) & ~is_barred)
+    return np.asarray(likely_solvable(designs, solved, failed) & ~is_barred)

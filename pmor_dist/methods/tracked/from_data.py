@@ -8,7 +8,7 @@ import numpy as np
 
 from pmor_dist.arrays import Point
 from pmor_dist.methods.calibration import calibrated, errors_of
-from pmor_dist.methods.check import MARGIN
+from pmor_dist.methods.data_verdict import SUGGESTIONS, verdict_on_data
 from pmor_dist.methods.misfit import bounded, usual_misfit
 from pmor_dist.methods.protocol import Result, Verdict
 from pmor_dist.methods.tracked.bars import with_left_out_bars
@@ -26,9 +26,6 @@ from pmor_dist.surrogate.record import Traits
 
 _FIT_SHARE = 0.05
 """Times the tolerance: the target of each sweep's fit. Tight, since the data cost nothing more."""
-
-_SUGGESTIONS = 3
-"""Few, since each new design changes where the next is best placed."""
 
 _SCATTERED_SUGGESTIONS = 8
 """Drawn when there is one design only. More than are needed, since some coincide on the coarse grid."""
@@ -51,9 +48,7 @@ def fit_designs(
 
         estimate² = max(sweeps' fits, projection)² + max(predicted, leave-one-out, extrapolation)²
 
-    `converged` needs MARGIN · estimate ≤ tolerance, and 2d + 3 designs that vary every parameter: as many as a
-    quadratic without mixed terms needs, with two to spare. The surrogate's misfit to the sweeps is a lower bound.
-    With a `floor`, as in the `Goal`, all errors are entrywise.
+    The surrogate's misfit to the sweeps is a lower bound. With a `floor`, as in the `Goal`, all errors are entrywise.
     """
     learner, d, n = Learner(band, box, traits, tolerance, floor), box.dimension, len(designs)
     fit = fit_readings if floor is None else partial(fit_entrywise, floor=floor)
@@ -71,25 +66,18 @@ def fit_designs(
         estimate = float(
             np.hypot(fit_error, max(acquisition.now, acquisition.held_out, error_beyond_the_samples(learner)))
         )
-        nodes = [node for _ in range(_SUGGESTIONS) if (node := acquisition.take()) is not None]
+        nodes = [node for _ in range(SUGGESTIONS) if (node := acquisition.take()) is not None]
     elif d:
         estimate, only = None, learner.node(learner.points[0])
         nodes = [node for node in scattered_nodes(_SCATTERED_SUGGESTIONS, d, 2) if node != only]
 
-    if d and (n < 2 * d + 3 or not np.ptp(learner.cube, axis=0).all()):
-        verdict = Verdict("limit", f"too few data: {n} designs cannot vouch for the whole range of every parameter")
-    elif estimate is not None and MARGIN * estimate <= tolerance:
-        left_out = "designs" if d else "frequencies"
-        verdict, nodes = Verdict("converged", f"{left_out} that were left out are predicted within the tolerance"), []
-    elif estimate is not None and fit_error > _FIT_DOMINATES * estimate:
-        verdict = Verdict(
-            "limit",
-            f"the sweeps themselves can be fitted to {roughly(fit_error, floor)} only: they are noisy or too coarse",
-        )
-    else:
-        verdict = Verdict("limit", "too few data: designs that were left out are not predicted within the tolerance")
+    obstacle = None
+    if estimate is not None and fit_error > _FIT_DOMINATES * estimate:
+        error = roughly(fit_error, floor)
+        obstacle = f"the sweeps themselves can be fitted to {error} only: they are noisy or too coarse"
+    verdict = verdict_on_data(learner.cube, estimate, tolerance, obstacle)
     surrogate = learner.surrogate([0] * n, [[n, 0, np.nan if estimate is None else estimate]])
-    suggested = [box.named(box.point(node)) for node in nodes[:_SUGGESTIONS]]
+    suggested = [box.named(box.point(node)) for node in nodes[:SUGGESTIONS] if verdict.state != "converged"]
     result = Result(surrogate, estimate, {"notes": learner.notes, "suggested": suggested})
     result, verdict = bounded(result, verdict, usual_misfit(surrogate, designs, dense=True, floor=floor), tolerance)
     if d:

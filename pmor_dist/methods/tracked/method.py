@@ -11,6 +11,7 @@ import numpy as np
 from pmor_dist.arrays import Point
 from pmor_dist.methods.calibration import calibrated, errors_at
 from pmor_dist.methods.check import MARGIN, SOLVES_FOR_A_POINT, Check, Finding, plan_check
+from pmor_dist.methods.failures import too_many_failures
 from pmor_dist.methods.jobs import Failure, Job, Outcome, Probe, solves_in
 from pmor_dist.methods.protocol import Result, Settled, Step, Verdict
 from pmor_dist.methods.sweeps import SweepCheck
@@ -34,9 +35,6 @@ _SWEEP_SHARE = 0.1
 
 _CALIBRATION_RANGE = 0.5, 3
 """Bounds on checked error / predicted error. A check has few points, and one outlier must not set the target."""
-
-_MOST_FAILED_SHARE = 0.1
-"""The claim is for nine points in ten, so it cannot hold if more than this share cannot be solved."""
 
 _MOST_CHECKS_WITHOUT_PARAMETERS = 3
 """Each failed check tightens the one sweep tenfold. If twice has not helped, its tolerance is not the cause."""
@@ -284,8 +282,8 @@ class Tracked:
     def _limit_reason(self, finding: Finding | SweepCheck, stagnant: bool) -> str | None:
         """Why more samples would not help, if so."""
         good_enough = finding.estimate is None or MARGIN * finding.estimate <= self._learner.attainable_tolerance
-        if good_enough and finding.failed_share > _MOST_FAILED_SHARE:
-            return f"the solver failed at {finding.failed_share:.0%} of the check points, where nothing can be claimed"
+        if good_enough and (reason := too_many_failures(finding.failed_share)):
+            return reason
         if self._learner.attainable_tolerance > self._tolerance and (
             good_enough or stagnant or not self._box.dimension
         ):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pmor_dist.arrays import Array
+from pmor_dist.methods.failures import likely_solvable
 from pmor_dist.methods.tracked.held_out import QUANTILE, RegionFit
 from pmor_dist.methods.tracked.region import Region
 from pmor_dist.numerics.interpolation.kernels import Kernel
@@ -111,7 +112,7 @@ class RegionVariance:
         candidates = region.to_local(np.reshape(self._nodes, (-1, d)))
         self._weights = np.array([float(node not in taken) for node in self._nodes])
         self._weights[: len(preferred)] *= _ANNOUNCED_BONUS
-        self._weights *= _likely_solvable(candidates, points, failures)
+        self._weights *= likely_solvable(candidates, points, failures)
 
         covariance = kriging.covariance(np.vstack([integration_points, candidates]))
         self._covariance = np.ascontiguousarray(covariance[:, INTEGRATION_POINTS:])
@@ -121,7 +122,7 @@ class RegionVariance:
         self.process_variance = (
             near @ np.sqrt(np.minimum(fit.errors, _MOST_ERROR) * np.sqrt(kriging.precision_diagonal)) / near.sum(axis=1)
         ) ** 4
-        self.process_variance *= _likely_solvable(integration_points, points, failures)
+        self.process_variance *= likely_solvable(integration_points, points, failures)
         self.process_variance = np.minimum(
             self.process_variance, (_ERROR_CAP * np.quantile(self.errors, QUANTILE)) ** 2 / (self._variance + 1e-300)
         )
@@ -156,10 +157,3 @@ class RegionVariance:
 
 def _on_grid(point: Array) -> bool:
     return bool(np.all(np.abs(point) <= 1) and np.all(point * _GRID_RESOLUTION % 1 == 0))
-
-
-def _likely_solvable(u: Array, solved: Array, failed: Array) -> Array:
-    """Which of the points u are not amid failures: the two tried points nearest to them have not both failed."""
-    if len(failed) < 2:
-        return np.ones(len(u), bool)
-    return np.asarray(np.partition(cdist(u, failed), 1, axis=1)[:, 1] >= cdist(u, solved).min(axis=1))

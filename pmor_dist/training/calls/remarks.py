@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from pmor_dist.arrays import Point
-from pmor_dist.methods.check import check_size
+from pmor_dist.methods.check import check_solves
 from pmor_dist.methods.diagnosis import FEWEST_SOLVES, diagnose, ignored_offset, mistaken_real, sign_of_time
 from pmor_dist.methods.outlook import outlook
 from pmor_dist.methods.protocol import Result, Verdict
@@ -42,7 +42,7 @@ def closing_notes(prepared: Prepared, ledger: Ledger, result: Result, verdict: V
         return notes  # accuracy is not what is missing, as where the solver fails in part of the box
     unit, check = "sweep", fewest_designs(study.box.dimension, history[:, 0].max(initial=0))
     if not study.sweep:
-        unit, check = "solve", 3 * check_size(study.box.dimension, history[:, 1].max(initial=0))
+        unit, check = "solve", check_solves(study.box.dimension, history[:, 1].max(initial=0))
     return [*notes, outlook(history, tolerance, unit, check, is_budget=is_budget)]
 
 
