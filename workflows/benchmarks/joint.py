@@ -56,13 +56,13 @@ def train(name):
 
 
 def evaluation_ratio(surrogate):
-    """1000 frequencies at one design, against a bare NumPy sum of 20 poles."""
+    """1000 frequencies at a new design, against a bare NumPy sum of 20 poles."""
     band, rng = surrogate.band, np.random.default_rng(0)
-    frequencies, point = band.frequencies(np.linspace(0, 1, 1000)), surrogate.box.point([0.3] * surrogate.box.dimension)
+    frequencies, box = band.frequencies(np.linspace(0, 1, 1000)), surrogate.box
     s, (poles, residues) = band.to_s(frequencies), band.reach * (rng.random((2, 20)) * 1j - 0.1)
     seconds = best_seconds(
         {
-            "ours": lambda: surrogate(frequencies, point),
+            "ours": lambda: surrogate(frequencies, box.point(rng.uniform(0.29, 0.31, box.dimension))),
             "sum": lambda: (residues / (s[:, None] - poles)).sum(axis=1),
             "product": lambda: (1 / (s[:, None] - poles)) @ residues,
         },

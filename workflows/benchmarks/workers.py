@@ -28,7 +28,7 @@ WORKERS = 10, 30, 100, 300, 1000
 BUDGET = 8000
 MODELS = {"few": {"dimension": 2, "tolerance": 1e-3}, "many": {"dimension": 6, "tolerance": 3e-2}}
 STUDIES = {"muffler": ("muffler/muffler.toml", 1e-3), "rlc_tree": ("rlc_tree.toml", 1e-2)}
-_SPREAD = 0.5
+_SPREAD, _DRAWS = 0.5, 10
 
 
 class Timed:
@@ -70,17 +70,17 @@ class Work:
 
     def __init__(self, solve, mean, spread=_SPREAD):
         self._bench, self._mean, self._spread = drive.Bench(solve), mean, spread
-        self.times, self._counts = {}, {}
+        self.times, self._counts, self._draw = {}, {}, 0
 
-    def with_spread(self, spread):
+    def uneven(self, draw):
         """The same solves, which are not made again, with other times."""
-        self._spread, self.times = spread, {}
+        self._spread, self._draw, self.times = _SPREAD, draw, {}
         return self
 
     def run(self, job):
         before = self._bench.solves
         outcome = self._bench.run(job)
-        factors = np.random.default_rng(int(job.key, 16)).lognormal(
+        factors = np.random.default_rng(int(job.key, 16) + self._draw).lognormal(
             -(self._spread**2) / 2, self._spread, self._counts.setdefault(job.key, self._bench.solves - before)
         )
         self.times.setdefault(job.key, self._mean * factors)
@@ -156,7 +156,7 @@ def compare(dimension, tolerance, solve_seconds):
 
 
 def large_rounds(name, solve_seconds, all_workers):
-    """The same training is timed with solves of equal and of uneven length."""
+    """The same training is timed with solves of equal length, and on average over several draws of uneven ones."""
     path, tolerance = STUDIES[name]
     study = load_study(ROOT / "workflows" / path)
     solve, traits = drive.solver_of(study)
@@ -166,9 +166,10 @@ def large_rounds(name, solve_seconds, all_workers):
         method = Timed(started("auto", Goal(study.band, study.box, traits, tolerance, parallel=workers)))
         work = Work(solve, solve_seconds, spread=0)
         even = simulate(method, work, workers, speculate=False)
-        uneven = simulate(Replayed(method), work.with_spread(_SPREAD), workers, speculate=False)
+        uneven = [simulate(Replayed(method), work.uneven(k), workers, speculate=False).wall for k in range(_DRAWS)]
         counts = even.coordinator.verdict.state, even.solves + even.extra, len(method.steps) - 1
-        print_row(workers, *counts, f"{method.seconds:.0f}", *(f"{x.wall / solve_seconds:.1f}" for x in (even, uneven)))
+        walls = even.wall, np.mean(uneven)
+        print_row(workers, *counts, f"{method.seconds:.0f}", *(f"{x / solve_seconds:.1f}" for x in walls))
 
 
 def main():

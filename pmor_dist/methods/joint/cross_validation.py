@@ -34,10 +34,7 @@ class CrossValidation:
         self._posterior, self.held = posterior, held
         solves, (_, n, each, rank) = posterior.solves, posterior.equations.shape
         functions = solves.functions[posterior.prior.used][:, held]
-        factors = posterior.kernels[:, :, held] * functions[:, None]
-        cross = factors.transpose(1, 2, 0) @ posterior.equations.swapaxes(0, 1).reshape(n, len(functions), -1)
-        cross = cross.reshape(n, len(held), each, rank).swapaxes(1, 2).reshape(n * each, -1)
-        self._explained = posterior.whitened(cross).reshape(n * each, len(held), rank).swapaxes(0, 1).copy()
+        self._explained = posterior.explained(posterior.kernels[:, :, held] * functions[:, None])
         # Without parameters there is one design only, and each solve is left out by itself.
         owners = np.unique(solves.cube, axis=0, return_inverse=True)[1].ravel() if solves.cube.size else np.arange(n)
         rows = np.flatnonzero(np.repeat(np.isin(owners, owners[held]), each))
@@ -64,8 +61,7 @@ class CrossValidation:
     def outputs_and_spread(self) -> tuple[Array, Array]:
         """As the surrogate would give them: (t, outputs, inputs) each."""
         solves = self._posterior.solves
-        prediction = Prediction.of(self._matrices, solves.to_input)
-        return solves.to_output @ prediction.columns, prediction.spread(solves.to_output)
+        return Prediction.of(self._matrices, solves.to_input).seen(solves.to_output)
 
     def slopes(self) -> Slopes:
         """The score's gradient, at about the cost of the score.

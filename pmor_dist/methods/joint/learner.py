@@ -50,6 +50,11 @@ _DESIGNS_TRIED = 4
 _WELL_PREDICTED = 0.1
 """Waiting solves stay out once they are predicted to this share of the tolerance, in the root mean square."""
 
+_CLOSE_CALL, _SECOND_LOOK = 3, 6
+"""Errors sit in narrow peaks, which a sample may miss. So one that passes by less than the first factor is enlarged by
+the second, times the solves to be taken. That costs about one fit, and saves a check that would fail.
+"""
+
 _FITTING_SHARE = 0.02
 """The accuracy of the rational fit at a design, as a share of the lesser of expected error and tolerance."""
 
@@ -114,8 +119,8 @@ class EquationLearner:
             count = min(max(_LEAST_INTAKE, int(_INTAKE * len(self.taken))), room)
             if len(waiting) > min(max(count, _TAKEN_WHOLE), room):
                 if len(self.taken):
-                    waiting, errors = self._errors_at_some(waiting, 2 * count, rng)
-                    progress.note(self.equations, usual := float(np.sqrt(np.mean(np.minimum(errors, 1) ** 2))))
+                    waiting, errors = self._errors_at_enough(waiting, count, rng)
+                    progress.note(self.equations, usual := _usual(errors))
                     is_enough = usual <= _WELL_PREDICTED * self._goal.tolerance
                     is_stalled = progress.is_stalled(self.needed_equations, usual)
                     self.has_stalled = is_stalled and usual > self._goal.tolerance
@@ -172,6 +177,16 @@ class EquationLearner:
         """
         return int(np.count_nonzero(self._projection.singular_values > 3e-3)) * 3 * (self._goal.box.dimension + 1)
 
+    def _errors_at_enough(self, waiting: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """At twice as many designs as the `count` that is to be taken, or more in a close call."""
+        seen, errors = self._errors_at_some(waiting, 2 * count, rng)
+        owners = self.collection.owners
+        others = waiting[~np.isin(owners[waiting], owners[seen])]
+        if len(others) and 1 / _CLOSE_CALL < _usual(errors) / (_WELL_PREDICTED * self._goal.tolerance) <= 1:
+            more, further = self._errors_at_some(others, _SECOND_LOOK * count, rng)
+            return np.r_[seen, more], np.r_[errors, further]
+        return seen, errors
+
     def _errors_at_some(self, waiting: Array, designs: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The waiting solves at so many random designs, and the relative error of the fit at each."""
         collection, found, cube = self.collection, [], self.collection.cube
@@ -179,7 +194,7 @@ class EquationLearner:
         for design in rng.permutation(np.unique(collection.owners[waiting]))[:designs]:
             own = rng.permutation(waiting[collection.owners[waiting] == design])[:designs]
             truth = collection.outputs(own)
-            predicted = collection.compression.padded(self.posterior.at(cube[design]).outputs(collection.s[own]))
+            predicted = collection.compression.padded(self.posterior.predicted(collection.s[own], cube[design])[0])
             misses, floor = np.abs(predicted - truth), self._goal.floor
             if floor is None:
                 found.append((own, sizes(misses) / (np.maximum(sizes(truth), typical) + 1e-300)))
@@ -234,8 +249,7 @@ class EquationLearner:
         stacked = np.vstack([np.eye(output.shape[1]), output, *state])
         if len(stacked) != self._projection.matrix.shape[1]:
             return np.inf
-        equation = self.posterior.at(collection.box.to_cube(point))
-        predicted, spread = equation.outputs_and_spread(readings.s[:1], np.eye(solves.rank))
+        predicted, spread = self.posterior.predicted(readings.s[:1], collection.box.to_cube(point), np.eye(solves.rank))
         miss = self._projection.matrix[: solves.rank] @ stacked - predicted[0]
         return float(np.linalg.norm(miss) / (np.linalg.norm(spread) + 1e-300))
 
@@ -262,3 +276,7 @@ class EquationLearner:
     @property
     def notes(self) -> list[str]:
         return offset_notes(self._goal.band, self.band)
+
+
+def _usual(errors: Array) -> float:
+    return float(np.sqrt(np.mean(np.minimum(errors, 1) ** 2)))

@@ -1,5 +1,6 @@
 """The learned equation as a part of a surrogate. At each design it is turned into poles and residues."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -24,6 +25,9 @@ _WIDEST_STEP, _STEP_PER_WIDTH = 3e-3, 0.3
 """The step of a derivative in the cube: wide, as predictions carry round-off near 1e-7, but within the sharpest peak.
 """
 
+_REMEMBERED, _REMEMBERED_BYTES = 128, 2**24
+"""The fits that are kept: a check, or a user, asks for a design's values, norm, poles and bars one after another."""
+
 
 @dataclass(frozen=True)
 class EquationPart:
@@ -44,6 +48,10 @@ class EquationPart:
 
         return Posterior(self.solves, self.prior)
 
+    @cached_property
+    def _fits(self) -> dict[bytes, PoleResidue]:
+        return {}
+
     @property
     def low(self) -> Array:
         return -self.high
@@ -63,7 +71,13 @@ class EquationPart:
         return self.compact(u).mapped(self._lift)
 
     def compact(self, u: Array) -> PoleResidue:
-        return self.fitting(self.posterior.at(u).outputs).fit
+        fits, key = self._fits, u.tobytes()
+        if (fit := fits.get(key)) is None:
+            fit = self.fitting(self.posterior.at(u).outputs).fit
+            if len(fits) >= _REMEMBERED or len(fits) * fit.residues.nbytes > _REMEMBERED_BYTES:
+                fits.clear()
+            fits[key] = fit
+        return deepcopy(fit)
 
     def resonances_at(self, u: Array) -> tuple[Array, Array]:
         fit, band = self.compact(u), self.fitting.band
@@ -85,7 +99,7 @@ class EquationPart:
     def spread(self, s: Array, u: Array) -> Array:
         """The standard deviation of each value (n, m, outputs, inputs) under the posterior, up to a common factor."""
         to_output = self._lift(self.solves.to_output)
-        return np.array([self.posterior.at(point).outputs_and_spread(s, to_output)[1] for point in u])
+        return np.array([self.posterior.predicted(s, point, to_output)[1] for point in u])
 
     def _lift(self, values: Array) -> Array:
         return values if self.output_basis is None else self.output_basis @ values

@@ -59,10 +59,10 @@ class Prediction:
             _iterated(inverse.__matmul__, to_input, iterations), covariance, np.abs(np.einsum("tkk->tk", least))
         )
 
-    def spread(self, to_output: Array) -> Array:
-        """The standard deviation (t, outputs, inputs) of each entry of the output, up to a common factor."""
+    def seen(self, to_output: Array) -> tuple[Array, Array]:
+        """The outputs (t, outputs, inputs), and their spread: standard deviations up to a common factor."""
         rows = np.abs(((to_output @ self.covariance) * to_output.conj()).sum(axis=2))
-        return np.asarray(np.sqrt(rows[:, :, None] * self.variances[:, None]))
+        return to_output @ self.columns, np.sqrt(rows[:, :, None] * self.variances[:, None])
 
 
 def _inverse(matrices: Array) -> Array:
@@ -120,6 +120,25 @@ class Posterior:
             return np.ascontiguousarray(self.whitened(np.ascontiguousarray(columns).view(float))).view(complex)
         return np.asarray(solve_triangular(self.factor, columns, lower=True, check_finite=False))
 
+    def explained(self, factors: Array) -> Array:
+        """factor⁻¹ · A at t points, as (t, equations, r), from k_a(q_j, q) f_a(s) at each: (used, n, t)."""
+        (count, n, each, rank), t = self.equations.shape, factors.shape[2]
+        cross = factors.transpose(1, 2, 0) @ self.equations.swapaxes(0, 1).reshape(n, count, -1)
+        cross = cross.reshape(n, t, each, rank).swapaxes(1, 2).reshape(n * each, -1)
+        return self.whitened(cross).reshape(n * each, t, rank).swapaxes(0, 1).copy()
+
+    def predicted(self, s: Array, u: Array, to_output: Array | None = None) -> tuple[Array, Array]:
+        """As `at(u).outputs_and_spread`, but cheaper for few frequencies: each costs what two of the f_a do."""
+        solves, used = self.solves, self.prior.used
+        if 2 * len(s) >= len(used):
+            return self.at(u).outputs_and_spread(s, to_output)
+        kernels = self.prior.kernels(solves.box, np.vstack([solves.cube, u]), u[None])
+        functions = frequency_functions(solves.band, s)[used]
+        explained = self.explained(kernels[:, :-1] * functions[:, None])
+        variances = (kernels[:, -1] * np.abs(functions) ** 2).sum(axis=0) * (1 + self.ridge)
+        matrices = variances[:, None, None] * np.eye(solves.rank) - adjoint(explained) @ explained
+        return Prediction.of(matrices, solves.to_input).seen(solves.to_output if to_output is None else to_output)
+
     def at(self, u: Array) -> "DesignEquation":
         """The equation at the cube point u (d,), for any frequency."""
         solves, (count, _, _, rank) = self.solves, self.equations.shape
@@ -160,10 +179,9 @@ class DesignEquation:
         return self.solves.to_output @ self.columns(s)
 
     def outputs_and_spread(self, s: Array, to_output: Array | None = None) -> tuple[Array, Array]:
-        """The outputs (len(s), outputs, inputs) and their `Prediction.spread`."""
+        """The outputs (len(s), outputs, inputs) and their spread."""
         to_output = self.solves.to_output if to_output is None else to_output
-        predictions = (Prediction.of(matrices, self.solves.to_input) for matrices in self._matrices(s))
-        pairs = [(to_output @ one.columns, one.spread(to_output)) for one in predictions]
+        pairs = [Prediction.of(matrices, self.solves.to_input).seen(to_output) for matrices in self._matrices(s)]
         outputs, spread = map(np.concatenate, zip(*pairs, strict=True))
         return outputs, spread
 
