@@ -36,6 +36,11 @@ _CALIBRATION_RANGE = (1.0, 2.0)
 _MOST_CHECKS = 3
 """After so many have failed, the equation's own uncertainty is no guide to its error."""
 
+_FIRST_AWAITED = 256
+"""Of a larger round, only so many jobs are awaited, and then twice as many as have settled. Most equations need fewer,
+and the more jobs are awaited, the longer the slowest takes.
+"""
+
 _FIRST_CHECK_SEED = 3_000_000
 """Far from the seeds of training's own designs, of the other methods' checks, and of `validate`."""
 
@@ -76,9 +81,9 @@ class Joint:
         if self._check is not None:
             return self._judge(self._check, settled)
         self._learn(settled)
-        rounds, tolerance = self.rounds, self._goal.tolerance
+        rounds, tolerance, is_pending = self.rounds, self._goal.tolerance, len(settled) < self.issued
         if self._result is None:
-            return self._issue(rounds.first(self._seed))
+            return self._issue([] if is_pending else rounds.first(self._seed), settled)
         if reason := self._learner.lacks_state:
             return self._give_up("the existing sweeps hold no state" if self._goal.existing else reason)
         if self._goal.sweep and not self._goal.box.dimension:
@@ -89,11 +94,14 @@ class Joint:
         self._rounds_within = self._rounds_within + 1 if MARGIN * expected <= tolerance else 0
         is_ready = self._rounds_within and expected <= target * tolerance
         is_ready = is_ready and self._look_ahead <= _LOOK_AHEAD_SHARE * tolerance
-        if jobs and not is_ready:
-            return self._issue(jobs)
         # An equation that has failed a check and has learnt nothing since could pass another only by luck.
         has_learnt = len(self._learner.taken) > self._taken_at_check
-        if MARGIN * expected <= tolerance and self._checks < _MOST_CHECKS and has_learnt:
+        may_check = MARGIN * expected <= tolerance and self._checks < _MOST_CHECKS and has_learnt
+        if is_pending and not (is_ready and may_check):
+            return self._issue([], settled)
+        if jobs and not is_ready:
+            return self._issue(jobs, settled)
+        if may_check:
             self._freeze()
             self._checked, self._taken_at_check = [], len(self._learner.taken)
             self._check = self._unseen_check(self._result.surrogate, can_improve=bool(jobs))
@@ -181,7 +189,8 @@ class Joint:
         self._stage = range(self.issued, self.issued + len(jobs))
         self._checked += self._stage
         spare = self.rounds.blind(max(self._goal.parallel - len(jobs), 0), self._seed + 1)
-        return replace(self._issue([*jobs, *spare]), wait_for=self._stage.stop)
+        self.issued += len(jobs) + len(spare)
+        return Step([*jobs, *spare], self._stage.stop)
 
     def _judge(self, check: CheckInStages, settled: Settled) -> Step:
         assert self._result is not None
@@ -211,9 +220,8 @@ class Joint:
         self._check, self._checks, self._rounds_within = None, self._checks + 1, 0
         self._checked_error = estimate or 0.0
         self._calibration = float(np.clip(self._checked_error / self._expected, *_CALIBRATION_RANGE))
-        return self._issue([]) if len(settled) < self.issued else self.advance(settled)
+        return self._issue([], settled) if len(settled) < self.issued else self.advance(settled)
 
-    def _issue(self, jobs: Sequence[Job]) -> Step:
-        """A step that waits for these jobs and all before them."""
+    def _issue(self, jobs: Sequence[Job], settled: Settled) -> Step:
         self.issued += len(jobs)
-        return Step(jobs, self.issued)
+        return Step(jobs, min(self.issued, max(2 * len(settled), _FIRST_AWAITED)))

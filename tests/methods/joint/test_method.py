@@ -61,6 +61,21 @@ def test_it_is_real_and_stable_and_its_forms_agree():
         assert surrogate(FREQUENCIES, [point, point])[1] == pytest.approx(response(s))
 
 
+def test_a_users_change_to_a_response_does_not_reach_the_next_one():
+    _, surrogate = two_inputs()
+    before = surrogate(FREQUENCIES, POINT)
+    surrogate.parts[0].compact(surrogate.box.to_cube(POINT)).residues[:] = 0
+    np.testing.assert_array_equal(surrogate(FREQUENCIES, POINT), before)
+
+
+def test_a_prediction_at_one_frequency_is_that_of_the_designs_equation():
+    """With noise, since the spread of an exact equation is round-off."""
+    surrogate = trained(chain(inputs=2, noise=3e-4, tolerance=1e-2)).result.surrogate
+    posterior, u = surrogate.parts[0].posterior, surrogate.box.to_cube(POINT)
+    for s in 1j * FREQUENCIES[::10, None]:
+        np.testing.assert_allclose(posterior.predicted(s, u), posterior.at(u).outputs_and_spread(s), rtol=1e-2)
+
+
 def test_the_gradient_is_the_systems_own():
     model, surrogate = two_inputs()
     exact = [
@@ -236,14 +251,34 @@ def test_stored_solves_leave_only_the_check_to_pay():
     assert len(run.result.surrogate.parts[0].solves.s) < 100
 
 
-def test_large_rounds_are_few():
-    model, rounds = chain(), []
-    method = method_named("auto").start(Goal(model.band, model.box, Traits(real=True), 1e-3, parallel=100))
-    settled, bench = [], Bench(model.solve)
+def steps_in_rounds_of(parallel, model):
+    """The verdict, and for each step the jobs that it adds and the number that it waits for."""
+    method = method_named("auto").start(Goal(model.band, model.box, Traits(real=True), 1e-3, parallel=parallel))
+    order, settled, steps, bench = [], [], [], Bench(model.solve)
     while not (step := method.advance(settled)).verdict:
-        rounds.append(len(step.jobs))
-        settled = [*settled, *((job, bench.run(job)) for job in step.jobs)][: step.wait_for]
-    assert (step.verdict.state, rounds) == ("converged", [100, 100])
+        steps.append((len(step.jobs), step.wait_for))
+        order += step.jobs
+        assert len(settled) < step.wait_for <= len(order)
+        settled = [*settled, *((job, bench.run(job)) for job in order[len(settled) : step.wait_for])]
+    return step.verdict.state, steps
+
+
+def test_large_rounds_are_few():
+    state, steps = steps_in_rounds_of(100, chain())
+    assert (state, [jobs for jobs, _ in steps]) == ("converged", [100, 100])
+
+
+def test_the_check_starts_once_enough_of_a_large_round_has_settled(monkeypatch):
+    monkeypatch.setattr("pmor_dist.methods.joint.method._FIRST_AWAITED", 10)
+    state, (first, *waits, check) = steps_in_rounds_of(200, chain())
+    assert (state, first, check[0]) == ("converged", (200, 10), 200)
+    assert waits and waits == [(0, 20), (0, 40), (0, 80)][: len(waits)]
+
+
+def test_a_hand_over_within_a_large_round(monkeypatch):
+    monkeypatch.setattr("pmor_dist.methods.joint.method._FIRST_AWAITED", 10)
+    state, steps = steps_in_rounds_of(24, chain(dimension=1, state=False))
+    assert (state, steps[0]) == ("converged", (24, 10))
 
 
 def test_a_sweeping_solver_needs_few_sweeps():
