@@ -28,28 +28,29 @@ class Auto:
         self._goal, self._joint = goal, Joint(goal)
         self._tracked: Method | None = None
         self._offset = 0
-        self._reason = ""
+        self._reason = "" if goal.box.dimension else _ONE_DESIGN
         self._is_confirmed = False
         self._labelled: tuple[Result, Result] | None = None
 
     def advance(self, settled: Settled) -> Step:
-        if self._tracked is None and not self._goal.box.dimension:
-            self._hand_over(_ONE_DESIGN, settled)
-        if self._tracked is None:
+        if not self._reason:
             try:
                 step = self._joint.advance(settled)
-                if (obstacle := self._joint.obstacle) is None:
+                if self._joint.obstacle is None:
                     return step
+                self._reason = self._joint.obstacle
             except np.linalg.LinAlgError as error:
-                obstacle = _BROKE_DOWN.format(error)
-            self._hand_over(obstacle, settled)
-        assert self._tracked is not None
+                self._reason = _BROKE_DOWN.format(error)
+        if self._tracked is None:
+            if self._goal.sweep and len(settled) < self._joint.issued:  # each of these sweeps will be a sample
+                return Step([], self._joint.issued)
+            self._tracked = self._hand_over(settled)
         step = self._tracked.advance(settled[self._offset :])
         self._is_confirmed = step.verdict is not None and step.verdict.state == "converged"
         return replace(step, wait_for=step.wait_for + self._offset)
 
-    def _hand_over(self, reason: str, settled: Settled) -> None:
-        goal, self._offset, self._reason = self._goal, self._joint.issued, reason
+    def _hand_over(self, settled: Settled) -> Method:
+        goal, self._offset = self._goal, self._joint.issued
         if goal.sweep:
             swept = [(job.point, outcome) for job, outcome in settled if isinstance(outcome, Readings)]
             goal = replace(goal, existing=(*goal.existing, *swept))
@@ -57,7 +58,7 @@ class Auto:
         spare = [
             (job, x, offered[job.key].weight) for job, x in settled if isinstance(job, Probe) and job.key in offered
         ]
-        self._tracked = tracked.start(goal, spare[-_MOST_SPARE:])
+        return tracked.start(goal, spare[-_MOST_SPARE:])
 
     def latest(self) -> Result | None:
         return self._better(self._tracked.latest()) if self._tracked else self._joint.latest()

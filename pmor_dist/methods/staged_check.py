@@ -12,6 +12,8 @@ import numpy as np
 from pmor_dist.arrays import Array, Point
 from pmor_dist.methods.check import MARGIN, UNCLAIMED, Check, Finding
 from pmor_dist.methods.jobs import Failure, Outcome, StateProbe
+from pmor_dist.numerics.box import Box
+from pmor_dist.numerics.interpolation.scattered import scattered_groups
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.surrogate.model import Surrogate
 
@@ -47,11 +49,8 @@ class StagedCheck:
     ) -> None:
         self._surrogate, self._tolerance, self._at_once, self._can_improve = surrogate, tolerance, at_once, can_improve
         self._indicator, self._indicated = indicator, list[float]()
-        if check.floor is None:
-            # Each point's draws are rotated by its number, so that every stage covers all of the band.
-            jobs = tuple(replace(job, s=tuple(np.roll(job.s, k).tolist())) for k, job in enumerate(check.jobs))
-            check = replace(check, jobs=jobs, weights=np.array([np.roll(x, k) for k, x in enumerate(check.weights)]))
-        self._whole, self._stages, self._done = check, len(check.jobs[0].s), 0
+        self._whole = check if check.floor is not None or len(check.jobs) == 1 else _rotated(check, surrogate.box)
+        self._stages, self._done = len(check.jobs[0].s), 0
         if len(check.jobs) == 1:  # without parameters, only all draws together say anything
             self._at_once = self._stages
         self._outcomes: list[Outcome] = []
@@ -111,6 +110,14 @@ class StagedCheck:
             return errors
         scale = _INDICATOR_SHARE * np.nanmedian(errors) / (np.median(np.array(self._indicated)[known]) or np.inf)
         return np.asarray(np.maximum(errors, scale * np.reshape(self._indicated, (self._done, -1)).mean(axis=0)))
+
+
+def _rotated(check: Check, box: Box) -> Check:
+    """With each point's draws rotated, so that every stage covers all of the band in every part of the box."""
+    turns = scattered_groups(box.to_cube(np.array([job.point for job in check.jobs])), len(check.jobs[0].s))
+    jobs = tuple(replace(job, s=tuple(np.roll(job.s, k).tolist())) for job, k in zip(check.jobs, turns, strict=True))
+    weights = np.array([np.roll(x, k) for x, k in zip(check.weights, turns, strict=True)])
+    return replace(check, jobs=jobs, weights=weights)
 
 
 def _joined(outcomes: Sequence[Outcome]) -> Outcome:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pmor_dist.arrays import Array
 from pmor_dist.methods.calibration import equal_weights
+from pmor_dist.numerics.interpolation.scattered import scattered_groups
 from pmor_dist.numerics.measure import levels, resolving_positions
 from pmor_dist.surrogate.error_bars import blended, error_shapes
 from pmor_dist.surrogate.model import Surrogate
@@ -64,9 +65,9 @@ class WeakSpots:
         """
         chances = (rng.permutation(len(cube)) + rng.random(len(cube))) / len(cube)
         found = []
-        for index, (u, chance) in enumerate(zip(cube, chances, strict=True)):
+        for u, chance, group in zip(cube, chances, scattered_groups(cube, len(_TURNS)), strict=True):
             positions, shape, guess = self._scores(u)
-            allowed, chosen, turns = np.ones(len(positions)), list[float](), _TURNS[index % len(_TURNS)]
+            allowed, chosen, turns = np.ones(len(positions)), list[float](), _TURNS[group]
             for k in range(count):
                 if (turn := turns[k % len(turns)]) == "chance":
                     chosen.append((chance + _GOLDEN * (k // len(turns))) % 1)

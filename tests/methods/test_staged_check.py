@@ -41,3 +41,13 @@ def stages_and_verdict(surrogate, error, **options):
 )
 def test_it_stops_once_the_answer_is_clear(surrogate, error, options, expected):
     assert stages_and_verdict(surrogate, error, **options) == expected
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_stage_draws_from_all_of_the_band_in_each_third_of_each_axis(surrogate, seed):
+    whole = plan_check(surrogate, seed, 0)
+    first = StagedCheck(whole, surrogate, TOLERANCE).jobs
+    strata = np.array([x.s.index(job.s[0]) for x, job in zip(whole.jobs, first, strict=True)])
+    for axis in surrogate.box.to_cube(np.array([job.point for job in first])).T:
+        for third in range(3):
+            assert set(strata[np.floor(1.5 * (axis + 1)) == third]) == {0, 1, 2}

@@ -44,7 +44,7 @@ def _is_incoherent(collection: SolveCollection) -> bool:
         return False
     states = collection.states(np.unique(collection.owners, return_index=True)[1][:200])
     states = states / (sizes(states)[:, None, None] + 1e-300)
-    tested = np.arange(len(states)) % 4 == 3
+    tested = np.random.default_rng(0).permutation(len(states)) % 4 == 3  # every fourth may share a part of the band
     basis = principal_directions(states[~tested], real=collection.real)[0][:, : rows // 2]
     outside = sizes(states[tested] - basis @ (basis.conj().T @ states[tested]))
     return bool(np.quantile(outside, 0.25) > _INCOHERENT)

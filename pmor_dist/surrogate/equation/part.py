@@ -99,7 +99,7 @@ class EquationPart:
     def spread(self, s: Array, u: Array) -> Array:
         """The standard deviation of each value (n, m, outputs, inputs) under the posterior, up to a common factor."""
         to_output = self._lift(self.solves.to_output)
-        return np.array([self.posterior.predicted(s, point, to_output)[1] for point in u])
+        return np.array([self.posterior.at(point).outputs_and_spread(s, to_output)[1] for point in u])
 
     def _lift(self, values: Array) -> Array:
         return values if self.output_basis is None else self.output_basis @ values

@@ -128,7 +128,10 @@ class Posterior:
         return self.whitened(cross).reshape(n * each, t, rank).swapaxes(0, 1).copy()
 
     def predicted(self, s: Array, u: Array, to_output: Array | None = None) -> tuple[Array, Array]:
-        """As `at(u).outputs_and_spread`, but cheaper for few frequencies: each costs what two of the f_a do."""
+        """As `at(u).outputs_and_spread`, but cheaper for few frequencies: each costs what two of the f_a do.
+
+        Its round-off differs, and the spread of an exact equation is all round-off. So error bars do not use it.
+        """
         solves, used = self.solves, self.prior.used
         if 2 * len(s) >= len(used):
             return self.at(u).outputs_and_spread(s, to_output)

@@ -76,6 +76,13 @@ def test_a_prediction_at_one_frequency_is_that_of_the_designs_equation():
         np.testing.assert_allclose(posterior.predicted(s, u), posterior.at(u).outputs_and_spread(s), rtol=1e-2)
 
 
+def test_an_error_bar_does_not_depend_on_the_other_frequencies():
+    _, surrogate = two_inputs()
+    part, u, s = surrogate.parts[0], surrogate.box.to_cube(POINT)[None], 1j * FREQUENCIES
+    alone = np.concatenate([part.spread(x, u) for x in s[:, None]], axis=1)
+    np.testing.assert_allclose(alone, part.spread(s, u), rtol=0.1)
+
+
 def test_the_gradient_is_the_systems_own():
     model, surrogate = two_inputs()
     exact = [
@@ -251,9 +258,9 @@ def test_stored_solves_leave_only_the_check_to_pay():
     assert len(run.result.surrogate.parts[0].solves.s) < 100
 
 
-def steps_in_rounds_of(parallel, model):
+def steps_in_rounds_of(parallel, model, **goal):
     """The verdict, and for each step the jobs that it adds and the number that it waits for."""
-    method = method_named("auto").start(Goal(model.band, model.box, Traits(real=True), 1e-3, parallel=parallel))
+    method = method_named("auto").start(Goal(model.band, model.box, Traits(real=True), 1e-3, parallel=parallel, **goal))
     order, settled, steps, bench = [], [], [], Bench(model.solve)
     while not (step := method.advance(settled)).verdict:
         steps.append((len(step.jobs), step.wait_for))
@@ -279,6 +286,12 @@ def test_a_hand_over_within_a_large_round(monkeypatch):
     monkeypatch.setattr("pmor_dist.methods.joint.method._FIRST_AWAITED", 10)
     state, steps = steps_in_rounds_of(24, chain(dimension=1, state=False))
     assert (state, steps[0]) == ("converged", (24, 10))
+
+
+def test_a_hand_over_waits_for_all_sweeps_of_a_large_round(monkeypatch):
+    monkeypatch.setattr("pmor_dist.methods.joint.method._FIRST_AWAITED", 5)
+    state, steps = steps_in_rounds_of(12, chain(dimension=1, state=False), sweep=40)
+    assert (state, steps[:2]) == ("converged", [(12, 5), (0, 12)])
 
 
 def test_a_sweeping_solver_needs_few_sweeps():
