@@ -97,6 +97,20 @@ def test_submit_leaves_one_job_when_an_answer_is_lost(oscillator, site, sbatch, 
     slurm("scancel", job)
 
 
+def test_jobs_that_sbatch_does_not_name_are_found(oscillator, study_with, tmp_path, site):
+    site.wrap("sbatch", '$real "$@" >/dev/null && echo "Thank you"; exit')
+    with open_cluster(study_with(kind="slurm", workers=2, jobqueue=LATER), tmp_path) as cluster:
+        cluster.demand(2)
+        wait_until(lambda: cluster.check() or len(site.calls("squeue")) >= 3)
+        assert len(queued_jobs()) == len(site.calls("sbatch")) == 2
+    oscillator.describe('jobqueue.job_extra_directives = ["--begin=now+1hour"]')
+    job = oscillator.ask("submit")["job_id"]
+    assert queued_jobs() == [job]
+    slurm("scancel", job)
+    site.wrap("sbatch", 'echo "Closed today"; exit')
+    assert "no job id, but said: Closed today" in oscillator.call("submit", status=1)
+
+
 def test_a_job_that_an_interrupted_submit_left_is_not_submitted_again(oscillator, site):
     site.wrap("sbatch", '[ $n = 1 ] && { $real "$@"; kill -KILL $PPID; exit; }')
     oscillator.describe('jobqueue.job_extra_directives = ["--begin=now+1hour"]')

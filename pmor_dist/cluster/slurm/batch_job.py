@@ -18,6 +18,10 @@ _DIRECTIVE = "#SBATCH "
 _ACCEPTED = re.compile(r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$", re.MULTILINE)
 
 
+class MissingJobIdError(PmorError):
+    """sbatch succeeded and named no job, as a site's wrapper around it may."""
+
+
 class BatchJob(SLURMJob):
     """It asks for tasks of `cores` cores, and runs `setup`, the prologue and `command`. It can be submitted many times.
 
@@ -95,7 +99,7 @@ class BatchJob(SLURMJob):
     def _job_id_from_submit_output(self, out: str) -> str:
         """The library's takes the first digits, even of a site's greeting, and drops the cluster's name."""
         if not (found := _ACCEPTED.findall(out)):
-            raise PmorError(f"sbatch gave no job id, but said: {out.strip() or 'nothing'}")
+            raise MissingJobIdError(f"sbatch gave no job id, but said: {out.strip() or 'nothing'}")
         job, self._cluster = found[-1]
         return str(job)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from pmor_dist.cluster.contact import Contact
-from pmor_dist.cluster.slurm.batch_job import BatchJob
+from pmor_dist.cluster.slurm.batch_job import BatchJob, MissingJobIdError
 from pmor_dist.cluster.slurm.commands import JobRecord, SlurmBusyError, jobs_named, on_cluster, output_of
 from pmor_dist.errors import PmorError
 from pmor_dist.phrases import duration
@@ -39,8 +39,8 @@ def submit_once(job: BatchJob, name: str, examine: Callable[[JobRecord], None]) 
                 for record in records:
                     examine(record)
                 earlier = {record.id for record in records}
-                return job.submit()
-            record = next(iter(_new_jobs(job, name, earlier)), None) or job.submit()
+                return _submit(job, name, earlier)
+            record = next(iter(_new_jobs(job, name, earlier)), None) or _submit(job, name, earlier)
             with suppress(PmorError):  # an earlier request may have been served only now
                 for twin in _new_jobs(job, name, earlier | {record.id}):
                     job.cancel(twin)
@@ -50,6 +50,15 @@ def submit_once(job: BatchJob, name: str, examine: Callable[[JobRecord], None]) 
                 raise PmorError(f"SLURM has not answered for {duration(waited)}: {error}") from None
             _log.warning("SLURM is busy, and is asked again in %s: %s", duration(pause_after(waited)), error)
             time.sleep(pause_after(waited))
+
+
+def _submit(job: BatchJob, name: str, known: set[str]) -> JobRecord:
+    try:
+        return job.submit()
+    except MissingJobIdError:
+        if found := _new_jobs(job, name, known):
+            return found[0]
+        raise
 
 
 def _jobs_before(job: BatchJob, name: str) -> list[JobRecord]:
@@ -75,6 +84,7 @@ class WorkerQueue:
         self.in_doubt = False
         self._job, self._contact = job, contact
         self._clusters: set[str] = set()
+        self._known: set[str] = set()
         self._cancelled: set[str] = set()
         self._unconfirmed = False
         contact.run_at_end(self._cancellations(job.clusters))
@@ -87,13 +97,14 @@ class WorkerQueue:
     def submit(self) -> JobRecord:
         self.in_doubt = True
         try:
-            record = self._job.submit()
+            record = _submit(self._job, self._job.queue_name, self._known)
         except SlurmBusyError:
             self._watch(self._job.clusters)
             raise
         except PmorError:
             self.in_doubt = False
             raise
+        self._known.add(record.id)
         self._watch({record.cluster})
         self.in_doubt = False
         return record
@@ -101,6 +112,7 @@ class WorkerQueue:
     def listing(self) -> dict[str, JobRecord]:
         """All but the jobs that we have cancelled. Those are cancelled again, if SLURM did not hear it."""
         records = jobs_named(self._job.queue_name, self._clusters)
+        self._known |= {record.id for record in records}
         self.in_doubt = self._unconfirmed = False
         self.cancel(record for record in records if record.id in self._cancelled and not record.is_over)
         return {record.id: record for record in records if record.id not in self._cancelled}
