@@ -100,6 +100,30 @@ def test_the_files_directives_beat_its_keys_but_not_the_studys(site_file, worker
     assert asked(coordinator_job(with_site_defaults(study.cluster), sizes_of(study), tmp_path, []), "--time") == "2-0"
 
 
+@pytest.mark.parametrize(
+    ("text", "cluster", "worker", "coordinator"),
+    [
+        ("cores: 48\nmemory: 192GiB", {}, "4096M", "4096M"),
+        ("cores: 48\nmemory: 192GiB", {"cores": 3, "jobqueue": {"processes": 2}}, "24576M", "4096M"),
+        ("cores: 48\nmemory: 192GiB", {"ranks": 12, "nodes_per_worker": 2}, "24576M", "4096M"),
+        ("cores: 48\nmemory: 192GiB", {"cores": 64}, "192G", "4096M"),
+        ("cores: 48\nmemory: 192GiB", {"nodes": 2, "workers": 6}, "4096M", "12288M"),
+        ("cores: 48\nmemory: 192GiB", {"nodes": 2}, "4096M", "192G"),
+        ("cores: 48\nmemory: 192GiB", {"memory": "1G"}, "1024M", "1024M"),
+        ("cores: 48\nmemory: 32GiB", {}, "2048M", "2048M"),
+        ("cores: 48\nmemory: 192GiB\njob-mem: 100G", {}, "100G", "100G"),
+        ("cores: 4\nmemory: 16GiB", {}, "16G", "16G"),
+    ],
+)
+def test_a_job_has_its_cores_share_of_a_nodes_memory(
+    site_file, worker_with, study_with, tmp_path, text, cluster, worker, coordinator
+):
+    site_file(text)
+    study = study_with(kind="slurm", **cluster)
+    own = coordinator_job(with_site_defaults(study.cluster), sizes_of(study), tmp_path, [])
+    assert [asked(worker_with(**cluster), "--mem"), asked(own, "--mem")] == [worker, coordinator]
+
+
 def test_sbatchs_variables_lie_between_the_two(site_file, worker_with, monkeypatch):
     site_file(SITE)
     monkeypatch.setenv("SBATCH_ACCOUNT", "exported")
@@ -128,6 +152,7 @@ def test_former_names_are_read(site_file, worker_with):
         ("walltime: 4h", "jobqueue.slurm.walltime: '4h' is not a time"),
         ("walltime: 12:00:00", "put the walltime in quotes"),
         ("memory: plenty", "jobqueue.slurm.memory: 'plenty' is not an amount"),
+        ("memory: 6GB\ncores: all", "jobqueue.slurm.cores: 'all' is not a number"),
         ("job-extra-directives: [qos=long]", "job-extra-directives: 'qos=long' is not an option"),
     ],
 )

@@ -57,7 +57,7 @@ def worker_job(settings: JobSettings, sizes: Sizes, run: Path, name: str, contac
         settings,
         name,
         cores=sizes.threads,
-        memory=_memory(settings, workers, sizes.nodes),
+        memory=_memory(settings, sizes, workers, sizes.cores_a_node),
         options=[*options, "--no-requeue", _output_option(run, "worker")],
         last_options=[f"--job-name={name}"],  # the name is how we find our jobs again
         setup=_exports(sizes.thread_limits),
@@ -75,15 +75,15 @@ def coordinator_job(settings: JobSettings, sizes: Sizes, run: Path, arguments: S
     workers, cores, preview = sizes.workers, sizes.cores_a_node, ""
     if settings.kind == "local":
         workers = workers or DEFAULT_SLURM_WORKERS
-        options, memory = ["--nodes=1", f"--ntasks={workers}"], _memory(settings, workers)
+        options, memory = ["--nodes=1", f"--ntasks={workers}"], _memory(settings, sizes, workers, cores)
     elif settings.kind == "slurm" and settings.nodes and workers:
         workers_a_node = -(-workers // settings.nodes)
         options = [f"--nodes={settings.nodes}", f"--ntasks-per-node={workers_a_node}"]
-        memory = _memory(settings, workers_a_node, sizes.nodes)
+        memory = _memory(settings, sizes, workers_a_node, cores)
     elif settings.kind == "slurm" and settings.nodes:
         options, memory = [f"--nodes={settings.nodes}", "--exclusive"], "0" if settings.memory else settings.site_memory
     else:
-        options, memory, cores = ["--ntasks=1"], _memory(settings, 1, sizes.nodes), 1
+        options, memory, cores = ["--ntasks=1"], _memory(settings, sizes, 1, 1), 1
         preview = _preview_of_workers(settings, sizes, run) if settings.kind == "slurm" else ""
     own_time = settings.coordinator_walltime
     settings = settings.model_copy(update={"walltime": own_time or settings.walltime})
@@ -112,9 +112,11 @@ def _exports(variables: Mapping[str, str]) -> str:
     return " ".join(["export", *words]) if words else ""
 
 
-def _memory(settings: JobSettings, workers: int, nodes: int = 1) -> str | None:
-    """For each node, where so many workers share so many nodes."""
-    return f"{-(-megabytes(settings.memory) * workers // nodes)}M" if settings.memory else settings.site_memory
+def _memory(settings: JobSettings, sizes: Sizes, workers: int, cores: int) -> str | None:
+    """For a node on which each of so many workers has so many cores."""
+    if settings.memory:
+        return f"{-(-megabytes(settings.memory) * workers // sizes.nodes)}M"
+    return settings.site_memory_for(workers * cores)
 
 
 def _preview_of_workers(settings: JobSettings, sizes: Sizes, run: Path) -> str:

@@ -13,7 +13,7 @@ from dask_jobqueue.slurm import slurm_format_bytes_ceil
 from pydantic import ValidationError
 
 from pmor_dist.errors import InputError
-from pmor_dist.study.cluster import ClusterSettings
+from pmor_dist.study.cluster import ClusterSettings, megabytes
 from pmor_dist.text.options import option_value, without_option
 
 # The options of sbatch that say the same as a key, and the variables that do.
@@ -37,18 +37,29 @@ _IN_THE_FILE = {
     "job_directives_skip": ("job-directives-skip", "header-skip"),
 }
 _NO_LIMIT = "365-00:00:00"
+_NODE_CORES = 16  # a file with fewer describes a job that somebody has sized, as hardly a node is so small
+_LEAST_SHARE = 2048  # megabytes: twice what a coordinator takes
 
 
 class JobSettings(ClusterSettings):
     """[cluster] with the site's defaults filled in, and with those of them that no key of ours can express.
 
-    The site's memory is that of a job, not of a worker. Its directives come before ours, where the study's come after.
-    `python` is shell code, as it is in dask-jobqueue.
+    The site's memory is that of a job, not of a worker, or that of a whole node if there are `site_cores`. Its
+    directives come before ours, where the study's come after. `python` is shell code, as it is in dask-jobqueue.
     """
 
     site_memory: str | None = None
+    site_cores: int | None = None
     site_directives: tuple[str, ...] = ()
     python: str = ""
+
+    def site_memory_for(self, cores: int) -> str | None:
+        """For a job with so many cores on a node: memory × cores / site_cores, at least 2 GB and at most all."""
+        if not (self.site_memory and self.site_cores):
+            return self.site_memory
+        whole = megabytes(self.site_memory)
+        share = max(whole * cores // self.site_cores, _LEAST_SHARE)
+        return f"{share}M" if share < whole else self.site_memory
 
 
 def with_site_defaults(study: ClusterSettings) -> JobSettings:
@@ -65,7 +76,7 @@ def with_site_defaults(study: ClusterSettings) -> JobSettings:
     settings = _validated(values, origins)
 
     directives = settings.jobqueue.job_extra_directives
-    filled: dict[str, Any] = {"python": _python(study), "site_memory": None if study.memory else _memory()}
+    filled: dict[str, Any] = {"python": _python(study), **({} if study.memory else _memory())}
     if "job_extra_directives" not in stated:
         outranked = [name for key in above.keys() & _OPTIONS.keys() for name in _OPTIONS[key]]
         outranked += ["-J", "--job-name"]  # our jobs are found by their names
@@ -128,11 +139,17 @@ def _python(study: ClusterSettings) -> str:
     return str(_configured("python") or shlex.quote(sys.executable))
 
 
-def _memory() -> str | None:
+def _memory() -> dict[str, Any]:
     if (exact := _value_of("job-mem")) is not None:
-        return str(exact)
-    amount = _configured("memory")
+        return {"site_memory": str(exact)}
+    if not (amount := _configured("memory")):
+        return {}
     try:
-        return str(slurm_format_bytes_ceil(parse_bytes(amount))) if amount else None
+        memory = str(slurm_format_bytes_ceil(parse_bytes(amount)))
     except (ValueError, AttributeError):
         raise InputError(f"jobqueue.yaml: jobqueue.slurm.memory: {amount!r} is not an amount of memory") from None
+    cores = _configured("cores") or 1
+    if not str(cores).isdecimal():
+        raise InputError(f"jobqueue.yaml: jobqueue.slurm.cores: {cores!r} is not a number of cores")
+    is_node = int(cores) >= _NODE_CORES and parse_bytes(amount) > _LEAST_SHARE * 1024**2
+    return {"site_memory": memory, "site_cores": int(cores) if is_node else None}
