@@ -1,7 +1,9 @@
 """`pmor-dist submit`."""
 
 import sys
+from collections.abc import Callable
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +17,11 @@ if TYPE_CHECKING:
     from pmor_dist.cluster.slurm.batch_job import BatchJob
     from pmor_dist.cluster.slurm.commands import JobRecord
 
-# No longer time is a safe default: beyond a limit of the partition or the QOS, the job is refused or never starts.
+_OWN_WALL_TIME = "The coordinator {}. To choose its wall time, set cluster.coordinator_walltime."
 _SHARED_WALL_TIME = (
-    "The coordinator has the workers' wall time, {}. If their jobs wait that long in the queue, nothing is solved. "
-    "Set cluster.coordinator_walltime to the longest that your site allows."
+    "The coordinator has only the workers' wall time, as no longer job was sure to start. If theirs wait that long "
+    "({}) in the queue, nothing is solved. Set cluster.coordinator_walltime if your site allows more, or else run "
+    "train on the login node."
 )
 
 
@@ -42,6 +45,7 @@ def command(
     Near its wall time the job saves and requeues itself. The same command again goes on from the stored solves.
     """
     from pmor_dist.cluster.sizes import sizes_of
+    from pmor_dist.cluster.slurm.coordinator_time import first_choice
     from pmor_dist.cluster.slurm.scripts import coordinator_job
     from pmor_dist.cluster.slurm.site import with_site_defaults
     from pmor_dist.study import load_study
@@ -54,21 +58,30 @@ def command(
     arguments += [f"--set={override}" for override in overrides]
     arguments += ["--same-model"] * same_model + ["--retry-failed"] * retry_failed
     settings = with_site_defaults(study.cluster)
-    job = coordinator_job(settings, sizes_of(study, workers), run, arguments)
-    if settings.kind == "slurm" and not (settings.nodes or settings.coordinator_walltime):
-        click.echo(_SHARED_WALL_TIME.format(settings.walltime), err=True)
-    if not dry_run:
-        _tell(_submit(job, run), run, as_json)
-    elif as_json:
-        options.print_json({"script": job.script})
+    job_with = partial(coordinator_job, settings, sizes_of(study, workers), run, arguments)
+    waits_for_workers = settings.kind == "slurm" and not settings.nodes
+    wanted = first_choice(job_with(None)) if waits_for_workers and not settings.coordinator_walltime else None
+    if dry_run:
+        script = job_with(wanted).script
+        note = _OWN_WALL_TIME.format(f"gets {wanted}, or less where the site has a limit")
+        if as_json:
+            options.print_json({"script": script})
+        else:
+            click.echo(script, nl=False)
     else:
-        click.echo(job.script, nl=False)
+        record, time = _submit(job_with, run, lengthen=bool(wanted))
+        note = _OWN_WALL_TIME.format(f"has {time}") if time else _SHARED_WALL_TIME.format(settings.walltime)
+        _tell(record, run, as_json)
+    if wanted:
+        click.echo(note, err=True)
 
 
-def _submit(job: "BatchJob", run: Path) -> "JobRecord":
+def _submit(job_with: Callable[[str | None], "BatchJob"], run: Path, lengthen: bool) -> tuple["JobRecord", str | None]:
+    """The job, and its wall time if that was lengthened."""
     from pmor_dist.cluster import with_job_state
     from pmor_dist.cluster.logs import make_log_folder
     from pmor_dist.cluster.slurm.commands import cancel_command, require
+    from pmor_dist.cluster.slurm.coordinator_time import longer_times, submit_longest
     from pmor_dist.cluster.slurm.scripts import coordinator_name
     from pmor_dist.cluster.slurm.submissions import submit_once
     from pmor_dist.store import create_run, mark_queued, read_status, refuse_if_live
@@ -91,9 +104,10 @@ def _submit(job: "BatchJob", run: Path) -> "JobRecord":
         if (status := with_job_state(read_status(run), run))["state"] == "queued":
             raise refusal(status["reason"], status["job_id"], status.get("job_cluster", ""))
     make_log_folder(run)  # SLURM makes no folder for a log, and fails the job without a word
-    record = submit_once(job, coordinator_name(run), refuse_if_waiting)
+    submit = partial(submit_once, name=coordinator_name(run), examine=refuse_if_waiting)
+    record, time = submit_longest(longer_times(job_with(None)) if lengthen else [], job_with, submit)
     mark_queued(create_run(run), record.id, record.cluster)
-    return record
+    return record, time
 
 
 def _tell(job: "JobRecord", run: Path, as_json: bool) -> None:

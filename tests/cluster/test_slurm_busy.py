@@ -26,11 +26,11 @@ def all_jobs():
 def test_a_coordinator_that_is_requeued_before_any_worker_came_says_so(oscillator, site):
     site.wrap("sbatch", '[[ $* = *pmor-worker-* ]] && set -- --begin=now+1hour "$@"')
     site.wrap("scontrol", f"[ $n = 1 ] && {TIMED_OUT}")
-    oscillator.describe('kind = "slurm"\nworkers = 1\nwalltime = "00:02:00"\ncoordinator_walltime = "03:00:00"')
+    oscillator.describe('kind = "slurm"\nworkers = 1\nwalltime = "00:02:00"')
     submitted = oscillator.ask("submit")
     job = submitted["job_id"]
     [worker] = wait_until(lambda: set(queued_jobs()) - {job})
-    assert [job_field(job, "TimeLimit"), job_field(worker, "TimeLimit")] == ["3:00:00", "2:00"]
+    assert [job_field(job, "TimeLimit"), job_field(worker, "TimeLimit")] == ["1-00:00:00", "2:00"]
 
     slurm("scancel", "--batch", "--signal=USR1", job)
     wait_until(lambda: job_field(job, "State") == "PENDING")
@@ -97,8 +97,10 @@ def test_submit_leaves_one_job_when_an_answer_is_lost(oscillator, site, sbatch, 
     slurm("scancel", job)
 
 
+@pytest.mark.usefixtures("short_pauses")
 def test_jobs_that_sbatch_does_not_name_are_found(oscillator, study_with, tmp_path, site):
     site.wrap("sbatch", '$real "$@" >/dev/null && echo "Thank you"; exit')
+    site.wrap("squeue")
     with open_cluster(study_with(kind="slurm", workers=2, jobqueue=LATER), tmp_path) as cluster:
         cluster.demand(2)
         wait_until(lambda: cluster.check() or len(site.calls("squeue")) >= 3)

@@ -15,6 +15,7 @@ from pmor_dist.cluster.slurm.commands import JobRecord
 from pmor_dist.cluster.slurm.steps import counts_by_node
 from pmor_dist.errors import InputError
 from pmor_dist.study.cluster import megabytes, walltime_seconds
+from pmor_dist.text.options import option_value
 
 
 def invoke(oscillator, *options, command="submit"):
@@ -32,7 +33,8 @@ def test_a_dry_run_shows_both_jobs_and_touches_nothing(oscillator):
     oscillator.describe(f'{cluster}\nprologue = "module load mpi"\njobqueue.processes = 2', "ranks = 4")
     script = invoke(oscillator, "--dry-run").stdout
     own, workers = options_in(script), options_in(script, "#   #SBATCH ")
-    assert {"long", "4711", "04:00:00"} <= set(own) & set(workers)
+    assert {"long", "4711"} <= set(own) & set(workers)
+    assert "04:00:00" in workers
     assert {"--ntasks=1", "--cpus-per-task=1", "--mem=1536M", "--signal=B:USR1@300", "--requeue"} <= set(own)
     assert {"--ntasks=8", "--cpus-per-task=2", "--mem=3072M", "--nodes=1"} <= set(workers)
     assert "\nmodule load mpi\n" in script
@@ -64,10 +66,24 @@ def test_the_coordinator_has_a_wall_time_of_its_own(oscillator, cluster):
     assert not workers or ("00:02:00" in workers and "2-00:00:00" not in workers)
 
 
-@pytest.mark.parametrize(("key", "told"), [("", True), ("nodes = 2", False), ("coordinator_walltime = 600", False)])
-def test_a_coordinator_that_may_not_outlast_the_queue_is_pointed_out(oscillator, key, told):
+@pytest.mark.parametrize(
+    ("key", "time", "told"),
+    [
+        ("", "1-00:00:00", True),
+        ('walltime = "1-12:30"', "3-01:00:00", True),
+        ('jobqueue.job_extra_directives = ["--time=2-0"]', "4-00:00:00", True),
+        ('jobqueue.job_directives_skip = ["-t "]', None, False),
+        ('jobqueue.job_extra_directives = ["--deadline=now+7hours"]', "01:00:00", False),
+        ("nodes = 2", "01:00:00", False),
+        ("coordinator_walltime = 30", "30", False),
+    ],
+)
+def test_a_coordinator_that_waits_for_workers_is_given_longer(oscillator, monkeypatch, key, time, told):
+    monkeypatch.setenv("PATH", "")
     oscillator.describe(f'kind = "slurm"\n{key}')
-    assert ("cluster.coordinator_walltime" in invoke(oscillator, "--dry-run").stderr) == told
+    result = invoke(oscillator, "--dry-run")
+    assert option_value(options_in(result.stdout), "-t", "--time") == time
+    assert (f"The coordinator gets {time}" in result.stderr) == told
 
 
 @pytest.mark.parametrize(
@@ -165,3 +181,19 @@ def test_slurms_notations():
 )
 def test_waiting_is_told_from_never_starting(reason, stuck):
     assert JobRecord("1", "PENDING", reason=reason).is_stuck == stuck
+
+
+@pytest.mark.parametrize(
+    ("reason", "too_long"),
+    [
+        ("AssocMaxWallDurationPerJobLimit", True),
+        ("AssocGrpCPUMinutesLimit", True),
+        ("ReqNodeNotAvail, Reserved for maintenance", True),
+        ("ReqNodeNotAvail, UnavailableNodes:n1", False),
+        ("Nodes required for job are DOWN, DRAINED or reserved for jobs in higher priority partitions", False),
+        ("QOSMaxJobsPerUserLimit", False),
+        ("BeginTime", False),
+    ],
+)
+def test_a_wait_for_the_wall_times_sake_is_told_from_others(reason, too_long):
+    assert JobRecord("1", "PENDING", reason=reason).is_too_long == too_long

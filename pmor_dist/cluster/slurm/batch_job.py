@@ -9,13 +9,17 @@ from typing import Any
 
 from dask_jobqueue.slurm import SLURMJob
 
-from pmor_dist.cluster.slurm.commands import JobRecord, on_cluster, output_of
+from pmor_dist.cluster.slurm.commands import JobRecord, SlurmBusyError, on_cluster, output_of
 from pmor_dist.cluster.slurm.site import JobSettings
 from pmor_dist.errors import InputError, PmorError
 from pmor_dist.text.options import option_value
 
 _DIRECTIVE = "#SBATCH "
 _ACCEPTED = re.compile(r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$", re.MULTILINE)
+
+
+class JobRefusedError(PmorError):
+    """sbatch failed, and there is no job."""
 
 
 class MissingJobIdError(PmorError):
@@ -79,17 +83,26 @@ class BatchJob(SLURMJob):
     @property
     def queue_name(self) -> str:
         """What squeue will call it."""
-        return option_value(self._options, "-J", "--job-name") or ""
+        return self.option("-J", "--job-name") or ""
 
     @property
     def clusters(self) -> set[str]:
         """The clusters among which sbatch is asked to choose. The empty name stands for this one."""
-        named = option_value(self._options, "-M", "--clusters", "--cluster")
+        named = self.option("-M", "--clusters", "--cluster")
         named = named or os.environ.get("SBATCH_CLUSTERS") or os.environ.get("SLURM_CLUSTERS", "")
         return {"" if name == "all" else name for name in named.split(",")}
 
+    def option(self, *names: str) -> str | None:
+        """The value that sbatch goes by."""
+        return option_value(self._options, *names)
+
     def submit(self) -> JobRecord:
-        asyncio.run(self.start())  # type: ignore[no-untyped-call]
+        try:
+            asyncio.run(self.start())  # type: ignore[no-untyped-call]
+        except (SlurmBusyError, MissingJobIdError):
+            raise
+        except PmorError as error:
+            raise JobRefusedError(str(error)) from None
         return JobRecord(str(self.job_id), "PENDING", name=self.queue_name, cluster=self._cluster)
 
     def cancel(self, job: JobRecord) -> None:

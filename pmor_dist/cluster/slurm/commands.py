@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from pmor_dist.errors import InputError, PmorError
@@ -16,6 +16,8 @@ _STUCK = re.compile(
     r"Partition(?!Down)|Invalid|BadConstraints|NotAllowed|NeverSatisfied|JobHeld|JobHold|held"
     r"|Max\w*Per(Job|Node)|MaxMemPerLimit|QOSMin"
 )
+# Reasons that a shorter wall time may remove: a limit, a budget of minutes, or a reservation that it would run into.
+_TOO_LONG = re.compile("TimeLimit|PartitionConfig|Wall|Minutes|^Reservation|^ReqNodeNotAvail, (May be r|R)eserved")
 # What a controller gives that is overloaded, being restarted or handing over to its backup.
 _BUSY = re.compile(
     "timed out|Unable to contact slurm controller|Zero Bytes were transmitted|Unexpected message received"
@@ -26,7 +28,7 @@ _BUSY = re.compile(
 # A job inherits its submitter's environment, where these describe the submitter's own allocation.
 _KEPT_VARIABLES = ("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SLURM_MPI_TYPE")
 # They would change what is listed or cancelled, make sbatch wait for the job, multiply it, or split its log.
-_DISTURBING_VARIABLES = re.compile("SQUEUE_.*|SCANCEL_.*|SBATCH_(WAIT|ARRAY_INX|ERROR)")
+_DISTURBING_VARIABLES = re.compile("SQUEUE_.*|SINFO_.*|SCANCEL_.*|SBATCH_(WAIT|ARRAY_INX|ERROR)")
 
 
 class SlurmBusyError(PmorError):
@@ -61,10 +63,12 @@ class JobRecord:
         return self.state == "PENDING" and bool(_STUCK.search(self.reason))
 
     @property
-    def seconds_left(self) -> float:
-        from pmor_dist.study.cluster import walltime_seconds
+    def is_too_long(self) -> bool:
+        return self.state == "PENDING" and bool(_TOO_LONG.search(self.reason))
 
-        return walltime_seconds(self.left) if self.left[:1].isdigit() else math.inf
+    @property
+    def seconds_left(self) -> float:
+        return _seconds(self.left) if self.left[:1].isdigit() else math.inf
 
     def __str__(self) -> str:
         if self.state == "FORGOTTEN":
@@ -99,11 +103,36 @@ def jobs_named(name: str, clusters: Iterable[str]) -> list[JobRecord]:
 
 def job_state(job: str, cluster: str = "") -> JobRecord | None:
     """What SLURM says of a job, or None where it cannot be asked. A job that it has forgotten has `ended`."""
-    forgotten = JobRecord.forgotten(job)
     try:
-        return next(iter(_squeue(cluster, f"--jobs={job}")), forgotten)
+        return job_record(job, cluster)
     except PmorError as error:
-        return forgotten if "Invalid job id" in str(error) else None
+        return JobRecord.forgotten(job) if "Invalid job id" in str(error) else None
+
+
+def job_record(job: str, cluster: str) -> JobRecord:
+    return next(iter(_squeue(cluster, f"--jobs={job}")), JobRecord.forgotten(job))
+
+
+def has_qos(job: JobRecord) -> bool:
+    """Without one the site keeps no accounts, and only partitions have limits."""
+    return "(null)" not in output_of("squeue", *on_cluster(job.cluster), "--format=%q", f"--jobs={job.id}")
+
+
+def time_limits(partitions: Collection[str], clusters: Iterable[str]) -> list[int]:
+    """In seconds, of those of these partitions that have one. If none is named, of the default partition."""
+    options = ["--noheader", "--all", "--format=%P|%l"]
+    lines = [line for cluster in clusters for line in output_of("sinfo", *on_cluster(cluster), *options).split()]
+    return [
+        _seconds(limit)
+        for name, _, limit in (line.partition("|") for line in lines)
+        if limit[:1].isdigit() and (name.removesuffix("*") in partitions if partitions else name.endswith("*"))
+    ]
+
+
+def _seconds(time: str) -> int:
+    from pmor_dist.study.cluster import walltime_seconds
+
+    return walltime_seconds(time)
 
 
 def _squeue(cluster: str, *selection: str) -> list[JobRecord]:

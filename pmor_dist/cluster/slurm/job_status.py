@@ -28,6 +28,8 @@ def with_job_state(status: dict[str, Any], run: Path) -> dict[str, Any]:
         return status
     if record.state == "PENDING" or (not record.ended and record.name.startswith(NAME_PREFIX)):
         advice = ". It will not start as it is: cancel it, and change [cluster]" if record.is_stuck else ""
+        if record.is_too_long:
+            advice += ". With a shorter cluster.coordinator_walltime it may start"
         return status | {"state": "queued", "reason": f"job {job} is {record}{advice}{_NO_PROGRESS * in_vain}"}
     if state == "interrupted" or not record.ended:
         return status

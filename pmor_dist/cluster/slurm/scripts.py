@@ -70,8 +70,13 @@ def coordinator_name(run: Path) -> str:
     return f"{NAME_PREFIX}{run.resolve().stem}-{folder}"
 
 
-def coordinator_job(settings: JobSettings, sizes: Sizes, run: Path, arguments: Sequence[str]) -> BatchJob:
-    """A job that runs `pmor-dist train` with these arguments, and asks for the workers' cores if they run in it."""
+def coordinator_job(
+    settings: JobSettings, sizes: Sizes, run: Path, arguments: Sequence[str], default_time: str | None = None
+) -> BatchJob:
+    """A job that runs `pmor-dist train` with these arguments, and asks for the workers' cores if they run in it.
+
+    Its wall time is `coordinator_walltime`, or else `default_time`, or else that of the workers.
+    """
     workers, cores, preview = sizes.workers, sizes.cores_a_node, ""
     if settings.kind == "local":
         workers = workers or DEFAULT_SLURM_WORKERS
@@ -85,7 +90,7 @@ def coordinator_job(settings: JobSettings, sizes: Sizes, run: Path, arguments: S
     else:
         options, memory, cores = ["--ntasks=1"], _memory(settings, sizes, 1, 1), 1
         preview = _preview_of_workers(settings, sizes, run) if settings.kind == "slurm" else ""
-    own_time = settings.coordinator_walltime
+    own_time = settings.coordinator_walltime or default_time
     settings = settings.model_copy(update={"walltime": own_time or settings.walltime})
     walltime = walltime_seconds(settings.walltime)
     warning = min(max(60, walltime // 10), 300, walltime // 2)

@@ -6,6 +6,7 @@ import shlex
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from typing import TypeVar
 
 from pmor_dist.cluster.contact import Contact
 from pmor_dist.cluster.slurm.batch_job import BatchJob, MissingJobIdError
@@ -14,6 +15,7 @@ from pmor_dist.errors import PmorError
 from pmor_dist.phrases import duration
 
 _log = logging.getLogger(__name__)
+_Answer = TypeVar("_Answer")
 
 OUTAGE_SECONDS = 12 * 3600.0  # a controller that fails in the evening is mended in the morning
 SHORTEST_PAUSE, LONGEST_PAUSE = 5.0, 60.0
@@ -30,21 +32,31 @@ def submit_once(job: BatchJob, name: str, examine: Callable[[JobRecord], None]) 
     `examine` sees each earlier job of this `name` first, and may refuse. If a directive has given the job another
     name, other runs may share that, and so no job is adopted or cancelled by it.
     """
-    start = time.monotonic()
     earlier: set[str] | None = None
+
+    def attempt() -> JobRecord:
+        nonlocal earlier
+        if earlier is None:
+            records = _jobs_before(job, name)
+            for record in records:
+                examine(record)
+            earlier = {record.id for record in records}
+            return _submit(job, name, earlier)
+        record = next(iter(_new_jobs(job, name, earlier)), None) or _submit(job, name, earlier)
+        with suppress(PmorError):  # an earlier request may have been served only now
+            for twin in _new_jobs(job, name, earlier | {record.id}):
+                job.cancel(twin)
+        return record
+
+    return patiently(attempt)
+
+
+def patiently(request: Callable[[], _Answer]) -> _Answer:
+    """Repeat the request for as long as the controller is busy."""
+    start = time.monotonic()
     while True:
         try:
-            if earlier is None:
-                records = _jobs_before(job, name)
-                for record in records:
-                    examine(record)
-                earlier = {record.id for record in records}
-                return _submit(job, name, earlier)
-            record = next(iter(_new_jobs(job, name, earlier)), None) or _submit(job, name, earlier)
-            with suppress(PmorError):  # an earlier request may have been served only now
-                for twin in _new_jobs(job, name, earlier | {record.id}):
-                    job.cancel(twin)
-            return record
+            return request()
         except SlurmBusyError as error:
             if (waited := time.monotonic() - start) > OUTAGE_SECONDS:
                 raise PmorError(f"SLURM has not answered for {duration(waited)}: {error}") from None
