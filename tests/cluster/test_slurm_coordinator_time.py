@@ -73,6 +73,15 @@ def test_it_ends_before_a_maintenance(submit):
         slurm("scontrol", "delete", "Reservation=repairs")
 
 
+def test_a_reason_that_holds_a_job_of_any_length_does_not_shorten_it(submit):
+    when = ["StartTime=now", "Duration=60"]
+    slurm("scontrol", "create", "Reservation=repairs", *when, "Nodes=ALL", "Flags=MAINT,IGNORE_JOBS", "Users=daemon")
+    try:
+        assert submit()[0] == "1-00:00:00"
+    finally:
+        slurm("scontrol", "delete", "Reservation=repairs")
+
+
 def test_a_limit_that_shows_only_when_the_job_is_scheduled_is_waited_for(submit, site):
     pending = 'case $n in 2) reason=None;; 3) reason=QOSGrpCPURunMinutesLimit;; *) exec $real "$@";; esac'
     site.wrap("squeue", f'{pending}\n$real "$@" "--format=%i|PENDING|%L|$reason|%j"; exit')

@@ -45,7 +45,11 @@ def longer_times(job: BatchJob) -> list[str]:
 def submit_longest(
     times: Sequence[str], job_with: Callable[[str | None], BatchJob], submit: Callable[[BatchJob], JobRecord]
 ) -> tuple[JobRecord, str | None]:
-    """Leave one job in the queue: with the first of these times that does not keep it from starting, or with None."""
+    """Leave one job in the queue: with the first of these times that does not keep it from starting, or with None.
+
+    A reason that holds even the shortest job, as a group's full budget does, is no reason against a longer one.
+    """
+    longest_held_by: dict[str, str] = {}
     for time in times:
         try:
             submitted = submit(job := job_with(time))
@@ -61,7 +65,17 @@ def submit_longest(
         patiently(partial(job.cancel, record))
         if in_doubt:
             break
-    return submit(job_with(None)), None
+        if not record.is_stuck:
+            longest_held_by.setdefault(record.reason, time)
+    submitted = submit(job := job_with(None))
+    try:
+        longest = longest_held_by.get(_once_scheduled(submitted).reason) if longest_held_by else None
+    except PmorError:
+        longest = None
+    if longest is None:
+        return submitted, None
+    patiently(partial(job.cancel, submitted))
+    return submit(job_with(longest)), longest
 
 
 def _once_scheduled(job: JobRecord) -> JobRecord:

@@ -30,7 +30,9 @@ def with_job_state(status: dict[str, Any], run: Path) -> dict[str, Any]:
         advice = ". It will not start as it is: cancel it, and change [cluster]" if record.is_stuck else ""
         if record.is_too_long:
             advice += ". With a shorter cluster.coordinator_walltime it may start"
-        return status | {"state": "queued", "reason": f"job {job} is {record}{advice}{_NO_PROGRESS * in_vain}"}
+        elif in_vain:
+            advice += _NO_PROGRESS
+        return status | {"state": "queued", "reason": f"job {job} is {record}{advice}"}
     if state == "interrupted" or not record.ended:
         return status
     log, reason = job_log(Path(run), "coordinator", job), f"job {job} ended ({record}) before it began to train"

@@ -57,7 +57,7 @@ def worker_job(settings: JobSettings, sizes: Sizes, run: Path, name: str, contac
         settings,
         name,
         cores=sizes.threads,
-        memory=_memory(settings, sizes, workers, sizes.cores_a_node),
+        memory=_memory(settings, sizes, workers, sizes.cores_a_node, coordinates=False),
         options=[*options, "--no-requeue", _output_option(run, "worker")],
         last_options=[f"--job-name={name}"],  # the name is how we find our jobs again
         setup=_exports(sizes.thread_limits),
@@ -117,11 +117,11 @@ def _exports(variables: Mapping[str, str]) -> str:
     return " ".join(["export", *words]) if words else ""
 
 
-def _memory(settings: JobSettings, sizes: Sizes, workers: int, cores: int) -> str | None:
+def _memory(settings: JobSettings, sizes: Sizes, workers: int, cores: int, *, coordinates: bool = True) -> str | None:
     """For a node on which each of so many workers has so many cores."""
     if settings.memory:
         return f"{-(-megabytes(settings.memory) * workers // sizes.nodes)}M"
-    return settings.site_memory_for(workers * cores)
+    return settings.site_memory_for(workers * cores, coordinates=coordinates)
 
 
 def _preview_of_workers(settings: JobSettings, sizes: Sizes, run: Path) -> str:

@@ -38,7 +38,8 @@ _IN_THE_FILE = {
 }
 _NO_LIMIT = "365-00:00:00"
 _NODE_CORES = 16  # a file with fewer describes a job that somebody has sized, as hardly a node is so small
-_LEAST_SHARE = 2048  # megabytes: twice what a coordinator takes
+_LEAST_SHARE = 2048  # megabytes: a worker's interpreter and Dask alone take a tenth of that
+_COORDINATORS_SHARE = 8192  # the largest fit of `joint` holds a dozen matrices of 256 MB
 
 
 class JobSettings(ClusterSettings):
@@ -53,12 +54,12 @@ class JobSettings(ClusterSettings):
     site_directives: tuple[str, ...] = ()
     python: str = ""
 
-    def site_memory_for(self, cores: int) -> str | None:
-        """For a job with so many cores on a node: memory × cores / site_cores, at least 2 GB and at most all."""
+    def site_memory_for(self, cores: int, *, coordinates: bool) -> str | None:
+        """For a job with so many cores on a node: memory × cores / site_cores, with a floor, and at most all."""
         if not (self.site_memory and self.site_cores):
             return self.site_memory
         whole = megabytes(self.site_memory)
-        share = max(whole * cores // self.site_cores, _LEAST_SHARE)
+        share = max(whole * cores // self.site_cores, _COORDINATORS_SHARE if coordinates else _LEAST_SHARE)
         return f"{share}M" if share < whole else self.site_memory
 
 

@@ -67,10 +67,13 @@ def patiently(request: Callable[[], _Answer]) -> _Answer:
 def _submit(job: BatchJob, name: str, known: set[str]) -> JobRecord:
     try:
         return job.submit()
-    except MissingJobIdError:
-        if found := _new_jobs(job, name, known):
-            return found[0]
-        raise
+    except MissingJobIdError as missing:
+        try:
+            return _new_jobs(job, name, known)[0]
+        except SlurmBusyError:
+            raise
+        except (IndexError, PmorError):
+            raise missing from None
 
 
 def _jobs_before(job: BatchJob, name: str) -> list[JobRecord]:
@@ -110,7 +113,7 @@ class WorkerQueue:
         self.in_doubt = True
         try:
             record = _submit(self._job, self._job.queue_name, self._known)
-        except SlurmBusyError:
+        except (SlurmBusyError, MissingJobIdError):
             self._watch(self._job.clusters)
             raise
         except PmorError:
