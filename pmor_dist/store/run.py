@@ -24,10 +24,14 @@ _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.:-]+:[/\\]")
 
 @dataclass(frozen=True)
 class ModelIdentity:
-    """What a solve depends on besides p and s: the parameters' names, and a digest of each part of the model."""
+    """What a solve depends on besides p and s: the parameters' names, and a digest of each part of the model.
+
+    The parts in `reached` are the modules that a callable uses. The first release found fewer, so a run may lack some.
+    """
 
     parameters: tuple[str, ...]
     fingerprint: dict[str, str]
+    reached: frozenset[str] = frozenset()
 
 
 def refuse_url(path: str | os.PathLike[str]) -> None:
@@ -99,7 +103,7 @@ def has_changed(run: Path, identity: ModelIdentity, *, same_model: bool) -> bool
     if "model" not in stored:
         return False
     names, before = tuple(stored["parameters"]), stored["model"]
-    parts = dict.fromkeys([*before, *identity.fingerprint])
+    parts = dict.fromkeys([*before, *(part for part in identity.fingerprint if part not in identity.reached)])
     changes = [part for part in parts if before.get(part) != identity.fingerprint.get(part)]
     if names != identity.parameters:
         changes.append(f"the parameters (were {', '.join(names) or 'none'})")

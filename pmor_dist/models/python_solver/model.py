@@ -44,6 +44,12 @@ class PythonModel:
     def fingerprint(self) -> dict[str, str]:
         return dict(self.digests)
 
+    @property
+    def reached(self) -> frozenset[str]:
+        """The parts of the fingerprint that were found by looking into a callable."""
+        target = self.function.target
+        return frozenset(target.files.digests() if isinstance(target.place, bytes) else ())
+
     def traits(self) -> Traits:
         return self.facts
 

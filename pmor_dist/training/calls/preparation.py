@@ -99,6 +99,13 @@ def as_study(study: Study | str | os.PathLike[str]) -> Study:
 
 def read_model(study: Study, run: Path) -> Prepared:
     """Read all that the study names, without a look at the run."""
+    prepared = _read(study, run)
+    if study.training.tolerance == 1 and study.training.method != "classic":  # the first release accepted it
+        prepared = replace(prepared, notes=(*prepared.notes, 'A tolerance of 1 is 100 %. Did you mean "1 %"?'))
+    return prepared
+
+
+def _read(study: Study, run: Path) -> Prepared:
     if study.model.kind == "data":
         if method_named(name := study.training.method).fit_designs is None:
             raise study.error("training.method", f"the {name} method chooses its own solves, so it needs a solver")
@@ -106,7 +113,8 @@ def read_model(study: Study, run: Path) -> Prepared:
         identity = ModelIdentity(study.box.names, designs.fingerprint)
         return Prepared(study, run, identity, designs.traits, None, designs.sweeps, designs.taken, designs.notes)
     model = build_model(study)
-    prepared = Prepared(study, run, ModelIdentity(study.box.names, model.fingerprint()), model.traits(), model)
+    identity = ModelIdentity(study.box.names, model.fingerprint(), getattr(model, "reached", frozenset()))
+    prepared = Prepared(study, run, identity, model.traits(), model)
     if study.model.existing is None:
         return prepared
     designs = _existing(study, prepared.traits)

@@ -1,6 +1,7 @@
 """A callable's fingerprint changes with its behaviour, and those that stored runs hold stay as they are."""
 
 import importlib
+import shutil
 import sys
 from pathlib import Path
 from types import CodeType
@@ -10,6 +11,9 @@ import pytest
 from pmor_dist.errors import InputError
 from pmor_dist.models.fingerprint import digest
 from pmor_dist.models.python_solver.identity import ObjectDigest
+from pmor_dist.store.run import ModelIdentity, has_changed, write_identity
+from pmor_dist.study import Study
+from pmor_dist.training.calls.preparation import read_model
 from tests.support.solving import model_of, solved
 
 PRELUDE = """
@@ -147,6 +151,23 @@ def test_the_users_files_count_however_they_are_imported(modules, cell):
         assert solved(model, 1).output == gain
         fingerprints.append(model.fingerprint())
     assert fingerprints[0] != fingerprints[1]
+
+
+def test_a_run_that_lacks_the_digest_of_a_module_is_accepted_until_it_has_one(modules, tmp_path):
+    """The first release did not follow an import inside a function."""
+    run = shutil.copytree(Path(__file__).parents[2] / "fixtures/format_1/study.run", tmp_path / "copy")
+
+    def identity(gain):
+        modules({"own_gain.py": f"k = {gain}"})
+        solve = defined("def solve(s, p):\n from own_gain import k\n return k * s")
+        study = Study(model=solve, parameters={}, frequency={"band": [1, 2], "unit": "Hz"})
+        return read_model(study, run).identity
+
+    write_identity(run, ModelIdentity((), {"target": identity(1).fingerprint["target"]}), None)
+    assert not has_changed(run, identity(1), same_model=False)
+    write_identity(run, identity(1), None)
+    with pytest.raises(InputError, match=r"has changed .*: file own_gain\.py"):
+        has_changed(run, identity(10), same_model=False)
 
 
 SETTINGS = """
