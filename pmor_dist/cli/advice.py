@@ -1,9 +1,10 @@
-"""Keys that `check` suggests, once it has seen a solve."""
+"""What `check` suggests and doubts, once it has seen a solve."""
 
 from collections.abc import Iterator
 
 from pmor_dist.cluster.sizes import DEFAULT_SLURM_WORKERS, sizes_of
 from pmor_dist.methods.joint.prospects import MANY_OUTPUTS
+from pmor_dist.models.protocol import Solution
 from pmor_dist.study import Study
 
 _BUSY_BY_JOINT = 8
@@ -11,6 +12,19 @@ _BUSY_BY_JOINT = 8
 
 _BUSY_BY_TRACKED = 5
 """For each parameter: about the workers that its usual rounds keep more than half busy."""
+
+
+def doubts(study: Study, solution: Solution) -> Iterator[tuple[str, str]]:
+    """An answer that is valid, but is more often a mistake."""
+    output, state = solution.output, solution.sketch
+    if study.band.oscillatory and output.any() and not output.imag.any():
+        yield (
+            "note",
+            "The output is real, as it is only without losses. Return the complex response, not its magnitude, its "
+            "decibels or its real part. The solver is given s = iω, not ω.",
+        )
+    if state is not None and len(state) == 1:
+        yield "note", "The state is a single number. A pair (y, x) is read as the output and then the solution vector."
 
 
 def advice(study: Study, workers: int | None, outputs: int, *, has_state: bool) -> Iterator[tuple[str, str]]:

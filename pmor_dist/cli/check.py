@@ -71,7 +71,7 @@ def _shortened(taken: Sequence[tuple[str, str]]) -> Iterator[tuple[str, str]]:
 
 
 def _solve(prepared: "Prepared", workers: int | None) -> Iterator[tuple[str, str]]:
-    from pmor_dist.cli.advice import advice
+    from pmor_dist.cli.advice import advice, doubts
     from pmor_dist.methods.diagnosis import FEWEST_SOLVES, diagnose
     from pmor_dist.methods.sweeps import first_frequencies
     from pmor_dist.models.protocol import SolveError
@@ -105,6 +105,7 @@ def _solve(prepared: "Prepared", workers: int | None) -> Iterator[tuple[str, str
         "one sweep" if sweep else "one solve",
         f"{what}{duration(seconds)}, after {duration(setting_up)} of setting up",
     )
+    yield from doubts(prepared.study, solved.solution)
     if len(solves) >= FEWEST_SOLVES:
         readings = Readings.of([Snapshot(x.s, x.solution.output, x.solution.sketch) for x in solves])
         yield from (("note", note) for note in diagnose([readings], band, prepared.study.model.traits()))

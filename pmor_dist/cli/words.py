@@ -34,6 +34,8 @@ def _rows(summary: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
     if validation := summary.get("validation"):
         error = error_figure(validation["error"], summary)
         yield "measured error", f"{error}, at {counted(validation['points'], 'new point')}"
+    if method := summary.get("method_used"):
+        yield "method", method
     yield "samples", str(summary["samples"])
     if summary.get("sweeps"):
         yield "sweeps", str(summary["sweeps"])

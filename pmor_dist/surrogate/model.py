@@ -281,7 +281,9 @@ class Surrogate:
         band = self.band
         inside = (f.real >= band.low - _SLACK * abs(band.low)) & (f.real <= band.high + _SLACK * abs(band.high))
         if not inside.all():
-            _warn(f"frequency {f.real[~inside][0]:g} is outside the band, {band.low:g} to {band.high:g} {band.unit}")
+            first = f[~inside][0]
+            shown, hint = (first, ". Give frequencies, not s") if first.imag and not first.real else (first.real, "")
+            _warn(f"frequency {shown:g} is outside the band, {band.low:g} to {band.high:g} {band.unit}{hint}")
         return band.to_s(f.conj() if self.traits.conjugated else f)
 
     def _as_solver(self, values: Array) -> Array:

@@ -75,6 +75,29 @@ def test_check_makes_one_solve_and_writes_nothing(project):
     assert "the mesh is tangled" in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("solver", "setting", "told"),
+    [
+        ("lambda s, p: (1 / (s + p['k']), [1, s])", 0.1, []),
+        ("lambda s, p: (1 / (s + p['k']), [1, s])", 1, ["is 100 %"]),
+        ("lambda s, p: abs(1 / (s + p['k']))", 0.1, ["The output is real"]),
+        ("lambda s, p: 1 / (1j * s + p['k'])", 0.1, ["The output is real"]),
+        ("lambda s, p: ([1, s], 1 / s)", 0.1, ["a single number"]),
+        ("lambda s, p: s * p['K']", 0.1, ["the dict {'k': 1.5}"]),
+        ("lambda s, k, c=1: s * k", 0.1, ["the dict {'k': 1.5}"]),
+    ],
+)
+def test_check_names_a_beginners_mistakes(tmp_path, solver, setting, told):
+    (tmp_path / "mine.py").write_text(f"solve = {solver}")
+    (study := tmp_path / "study.toml").write_text(
+        'model = { kind = "python", target = "mine.py:solve" }\nparameters.k = [1, 2]\n'
+        f'frequency = {{ band = [1, 2], unit = "Hz" }}\ntraining.tolerance = {setting}'
+    )
+    output = invoke("check", study).output
+    remarks = "is 100 %", "The output is real", "a single number", "the dict {'k': 1.5}"
+    assert [words for words in remarks if words in output] == told
+
+
 @pytest.mark.parametrize("command", ["train", "check"])
 @pytest.mark.parametrize(
     ("setting", "cause"),

@@ -41,7 +41,10 @@ def test_derivatives(surrogate):
     assert np.abs(errors).max() < 2e-3 * np.abs(squared).max()
 
 
-@pytest.mark.parametrize(("frequency", "point", "name"), [(0.4, [1, 0.05], "frequency"), (0.1, [1, 0.2], "c = 0.2")])
+@pytest.mark.parametrize(
+    ("frequency", "point", "name"),
+    [(0.4, [1, 0.05], "frequency"), (0.1, [1, 0.2], "c = 0.2"), (0.6j, [1, 0.05], "not s")],
+)
 def test_it_warns_outside_its_claim(surrogate, frequency, point, name):
     with pytest.warns(SurrogateWarning, match=name):
         surrogate(frequency, point)

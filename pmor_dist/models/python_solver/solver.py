@@ -77,7 +77,7 @@ def open_function(function: Function, comm: Any) -> Solve:
 
     def solve(s: Any, parameters: Mapping[str, float]) -> Solution | RankSolution | list[Solution] | RankSweep:
         count = np.size(s)
-        with _reported(failed, solving=True), _singular_warning_raised(), watched():
+        with _reported(failed, parameters), _singular_warning_raised(), watched():
             answer = call(s, dict(parameters), *further, **keywords)
         if isinstance(answer, tuple) and len(answer) != 2:
             raise SolveError(f"The solver returned a tuple of {len(answer)}. It must return y or the pair (y, x).")
@@ -100,7 +100,8 @@ def _swept(output: Any, state: Any, count: int, comm: Any, *, keep_state: bool) 
 
 
 @contextmanager
-def _reported(what: str, *, solving: bool = False) -> Iterator[None]:
+def _reported(what: str, solving: Mapping[str, float] | None = None) -> Iterator[None]:
+    """`solving` holds the parameters of a solve."""
     try:
         yield
     except PmorError:
@@ -109,9 +110,11 @@ def _reported(what: str, *, solving: bool = False) -> Iterator[None]:
         report = traceback.TracebackException.from_exception(error)
         report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_NOT_THE_USERS)]
         cause = f"{type(error).__name__}: {error}".partition("\n")[0][:300].removesuffix(": ")
+        if solving is not None and (isinstance(error, KeyError) or "'dict'" in cause):
+            cause += f"\nIt is called as solve(s, p), and p is the dict {dict(solving)}."
         message = f"{what} with {cause}\n{''.join(report.format()).rstrip()[-_LONGEST_TRACEBACK:]}"
         singular = isinstance(error, ZeroDivisionError) or "singular" in str(error).lower()
-        raise (SingularError if solving and singular else SolveError)(message) from None
+        raise (SingularError if solving is not None and singular else SolveError)(message) from None
 
 
 @contextmanager
