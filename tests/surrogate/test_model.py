@@ -1,5 +1,7 @@
 """The calls that users make."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -41,13 +43,15 @@ def test_derivatives(surrogate):
     assert np.abs(errors).max() < 2e-3 * np.abs(squared).max()
 
 
-@pytest.mark.parametrize(
-    ("frequency", "point", "name"),
-    [(0.4, [1, 0.05], "frequency"), (0.1, [1, 0.2], "c = 0.2"), (0.6j, [1, 0.05], "not s")],
-)
+@pytest.mark.parametrize(("frequency", "point", "name"), [(0.4, [1, 0.05], "frequency"), (0.1, [1, 0.2], "c = 0.2")])
 def test_it_warns_outside_its_claim(surrogate, frequency, point, name):
     with pytest.warns(SurrogateWarning, match=name):
         surrogate(frequency, point)
+
+
+def test_s_in_place_of_a_frequency_is_named(surrogate):
+    with pytest.warns(SurrogateWarning, match=r"0.6j is outside the band.*not s"):
+        replace(surrogate, band=Band(0.1, 0.3, "Hz"))(0.6j, [1, 0.05])
 
 
 @pytest.mark.parametrize(
