@@ -16,14 +16,12 @@ _BUSY_BY_TRACKED = 5
 
 def doubts(study: Study, solution: Solution) -> Iterator[tuple[str, str]]:
     """An answer that is valid, but is more often a mistake."""
-    output, state = solution.output, solution.sketch
-    if study.band.oscillatory and output.any() and not output.imag.any():
-        yield (
-            "note",
-            "The output is real, as it is only without losses. Return the complex response, not its magnitude, its "
-            "decibels or its real part. The solver is given s = iω, not ω.",
-        )
-    if state is not None and len(state) == 1:
+    output, state, kind = solution.output, solution.sketch, study.model.kind
+    if kind in ("python", "command") and study.band.oscillatory and output.any() and not output.imag.any():
+        wanted = "It must be the complex response, not its magnitude, its decibels or its real part."
+        given = " The solver is given s = iω, not ω." * (kind == "python")
+        yield "note", f"The output is real, as it is only without losses. {wanted}{given}"
+    if kind == "python" and state is not None and len(state) == 1 and (len(output) > 1 or not state.imag.any()):
         yield "note", "The state is a single number. A pair (y, x) is read as the output and then the solution vector."
 
 

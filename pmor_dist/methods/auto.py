@@ -64,8 +64,9 @@ class Auto:
         return self._better(self._tracked.latest()) if self._tracked else self._joint.latest()
 
     def finish(self, settled: Settled) -> Result | None:
-        if self._tracked is None:
+        if not self._reason:
             return self._joint.finish(settled)
+        self._tracked = self._tracked or self._hand_over(settled)
         return self._better(self._tracked.finish(settled[self._offset :]))
 
     def _better(self, result: Result | None) -> Result | None:

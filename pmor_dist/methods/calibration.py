@@ -144,7 +144,8 @@ def equal_weights(shapes: Array) -> Array:
 def _first_weights(surrogate: Surrogate, cube: Array) -> Array:
     """From even frequencies at a few of the designs. At a check's own solves the first shape is unusually large."""
     band, s = surrogate.band, surrogate.band.line(_EVEN)
-    owned = [(with_few_rows(part_at(surrogate.parts, u)), u) for u in cube[:: len(cube) // _EVEN_DESIGNS + 1]]
+    few = np.random.default_rng(0).permutation(cube)[:_EVEN_DESIGNS]  # a stride would keep to a slice of Halton points
+    owned = [(with_few_rows(part_at(surrogate.parts, u)), u) for u in few]
     weights = equal_weights(np.concatenate([error_shapes(part, band, s, u[None]) for part, u in owned], axis=1))
     return weights * [_SPREAD_RATIO if hasattr(owned[0][0], "spread") else 1, 1, 1]
 

@@ -26,12 +26,12 @@ _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.:-]+:[/\\]")
 class ModelIdentity:
     """What a solve depends on besides p and s: the parameters' names, and a digest of each part of the model.
 
-    The parts in `reached` are the modules that a callable uses. The first release found fewer, so a run may lack some.
+    The first release did not find the parts in `indirect`: modules that a callable imports only when it runs.
     """
 
     parameters: tuple[str, ...]
     fingerprint: dict[str, str]
-    reached: frozenset[str] = frozenset()
+    indirect: frozenset[str] = frozenset()
 
 
 def refuse_url(path: str | os.PathLike[str]) -> None:
@@ -103,7 +103,8 @@ def has_changed(run: Path, identity: ModelIdentity, *, same_model: bool) -> bool
     if "model" not in stored:
         return False
     names, before = tuple(stored["parameters"]), stored["model"]
-    parts = dict.fromkeys([*before, *(part for part in identity.fingerprint if part not in identity.reached)])
+    unknown = frozenset() if stored.get("follows_imports") else identity.indirect
+    parts = dict.fromkeys([*before, *(part for part in identity.fingerprint if part not in unknown)])
     changes = [part for part in parts if before.get(part) != identity.fingerprint.get(part)]
     if names != identity.parameters:
         changes.append(f"the parameters (were {', '.join(names) or 'none'})")
@@ -137,6 +138,7 @@ def write_identity(run: Path, identity: ModelIdentity, study: Json | None) -> No
         "format_version": VERSION,
         "parameters": list(identity.parameters),
         "model": identity.fingerprint,
+        "follows_imports": True,
         "study": study,
     }
     for folder in (run, run / SOLVES):

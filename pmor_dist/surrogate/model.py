@@ -280,10 +280,10 @@ class Surrogate:
             raise InputError(f"frequencies must be a number or a vector, not an array of shape {f.shape}")
         band = self.band
         inside = (f.real >= band.low - _SLACK * abs(band.low)) & (f.real <= band.high + _SLACK * abs(band.high))
-        if not inside.all():
-            first = f[~inside][0]
-            shown, hint = (first, ". Give frequencies, not s") if first.imag and not first.real else (first.real, "")
-            _warn(f"frequency {shown:g} is outside the band, {band.low:g} to {band.high:g} {band.unit}{hint}")
+        if band.oscillatory and f.imag.any() and not f.real.any():
+            _warn(f"frequency {f[f.imag != 0][0].imag:g}j is imaginary (give frequencies in {band.unit}, not s)")
+        elif not inside.all():
+            _warn(f"frequency {f.real[~inside][0]:g} is outside the band, {band.low:g} to {band.high:g} {band.unit}")
         return band.to_s(f.conj() if self.traits.conjugated else f)
 
     def _as_solver(self, values: Array) -> Array:

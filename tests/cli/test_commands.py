@@ -84,6 +84,8 @@ def test_check_makes_one_solve_and_writes_nothing(project):
         ("lambda s, p: 1 / (1j * s + p['k'])", 0.1, ["The output is real"]),
         ("lambda s, p: ([1, s], 1 / s)", 0.1, ["a single number"]),
         ("lambda s, p: s * p['K']", 0.1, ["the dict {'k': 1.5}"]),
+        ("lambda s, p: {}['licence']", 0.1, []),
+        ("lambda s, p: (s / (s + 1), 1 / (s + 1))", 0.1, []),
         ("lambda s, k, c=1: s * k", 0.1, ["the dict {'k': 1.5}"]),
     ],
 )

@@ -113,6 +113,19 @@ def test_jobs_that_sbatch_does_not_name_are_found(oscillator, study_with, tmp_pa
     assert "no job id, but said: Closed today" in oscillator.call("submit", status=1)
 
 
+@pytest.mark.usefixtures("short_pauses")
+def test_a_job_that_is_neither_named_nor_listed_is_cancelled_at_the_end(study_with, tmp_path, site):
+    site.wrap("sbatch", '$real "$@" >/dev/null && echo "Thank you"; exit')
+    site.wrap("squeue", "[[ $* = *--name=* ]] && exit")
+    with (
+        pytest.raises(PmorError, match="no job id"),
+        open_cluster(study_with(kind="slurm", workers=1, jobqueue=LATER), tmp_path) as cluster,
+    ):
+        cluster.demand(1)
+        wait_until(cluster.check)
+    wait_until(lambda: not queued_jobs())
+
+
 def test_a_job_that_an_interrupted_submit_left_is_not_submitted_again(oscillator, site):
     site.wrap("sbatch", '[ $n = 1 ] && { $real "$@"; kill -KILL $PPID; exit; }')
     oscillator.describe('jobqueue.job_extra_directives = ["--begin=now+1hour"]')

@@ -1,7 +1,5 @@
 """The calls that users make."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -50,8 +48,8 @@ def test_it_warns_outside_its_claim(surrogate, frequency, point, name):
 
 
 def test_s_in_place_of_a_frequency_is_named(surrogate):
-    with pytest.warns(SurrogateWarning, match=r"0.6j is outside the band.*not s"):
-        replace(surrogate, band=Band(0.1, 0.3, "Hz"))(0.6j, [1, 0.05])
+    with pytest.warns(SurrogateWarning, match=r"0.6j is imaginary.*not s"):
+        surrogate(0.6j, [1, 0.05])
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ its partition or QOS, and with `--time-min` the backfill scheduler grants only t
 job that is really submitted is either refused or soon given its reason. So shorter and shorter times are tried.
 """
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -17,6 +18,12 @@ from pmor_dist.cluster.slurm.submissions import patiently
 from pmor_dist.errors import PmorError
 from pmor_dist.study.cluster import walltime_seconds
 
+_log = logging.getLogger(__name__)
+
+_HELD_ANYWAY = (
+    "SLURM holds a job of any length for now (%s). If the coordinator still waits when your other jobs start, cancel "
+    "it and set a shorter cluster.coordinator_walltime."
+)
 _DAY = 86400  # most waits are shorter, and a longer job would itself wait longer
 # SLURM has not compared such a job with its limits yet.
 _UNEXAMINED = re.compile("BeginTime|Dependency|JobHeld")
@@ -69,13 +76,18 @@ def submit_longest(
             longest_held_by.setdefault(record.reason, time)
     submitted = submit(job := job_with(None))
     try:
-        longest = longest_held_by.get(_once_scheduled(submitted).reason) if longest_held_by else None
+        reason = _once_scheduled(submitted).reason if longest_held_by else ""
     except PmorError:
-        longest = None
-    if longest is None:
+        reason = ""
+    if (longest := longest_held_by.get(reason)) is None:
         return submitted, None
     patiently(partial(job.cancel, submitted))
-    return submit(job_with(longest)), longest
+    try:
+        submitted = submit(job_with(longest))
+    except JobRefusedError:
+        return submit(job_with(None)), None
+    _log.warning(_HELD_ANYWAY, reason)
+    return submitted, longest
 
 
 def _once_scheduled(job: JobRecord) -> JobRecord:

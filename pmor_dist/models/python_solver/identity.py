@@ -41,7 +41,8 @@ class ObjectDigest:
     """The `digest` of an object. What it takes from modules is not looked into, but those modules are listed.
 
     `own` holds the user's modules that a worker can import, `unreachable` those that it cannot, and `libraries` the
-    installed top-level packages. `names` holds every global name and attribute that its code mentions.
+    installed top-level packages. `names` holds every global name and attribute that its code mentions. `direct`
+    is `own` without the modules that are reached only by an import inside a function, or as `package.module`.
     """
 
     def __init__(self, value: Any, folder: Path) -> None:
@@ -54,7 +55,10 @@ class ObjectDigest:
         self._packages: list[ModuleType] = []
         # The objects are kept, so that no other takes over their ids.
         self._seen: dict[int, tuple[Any, str]] = {}
+        self._imported_inside: set[str] = set()
         self.digest = self._of(value)
+        self.direct = frozenset(self.own)
+        self.own |= self._imported_inside
         self._note_submodules()
 
     def _of(self, value: Any) -> str:
@@ -102,7 +106,7 @@ class ObjectDigest:
             if module and step.opname in ("IMPORT_NAME", "IMPORT_FROM"):
                 self.libraries.add(module.partition(".")[0])
                 if is_own(name := module if step.opname == "IMPORT_NAME" else f"{module}.{step.argval}"):
-                    self.own.add(name)
+                    self._imported_inside.add(name)
 
     def _note_submodules(self) -> None:
         """List those that the code reaches as `package.module`: the package itself need not import them."""

@@ -45,10 +45,8 @@ class PythonModel:
         return dict(self.digests)
 
     @property
-    def reached(self) -> frozenset[str]:
-        """The parts of the fingerprint that were found by looking into a callable."""
-        target = self.function.target
-        return frozenset(target.files.digests() if isinstance(target.place, bytes) else ())
+    def indirect(self) -> frozenset[str]:
+        return self.function.target.indirect
 
     def traits(self) -> Traits:
         return self.facts

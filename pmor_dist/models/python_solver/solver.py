@@ -110,11 +110,16 @@ def _reported(what: str, solving: Mapping[str, float] | None = None) -> Iterator
         report = traceback.TracebackException.from_exception(error)
         report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_NOT_THE_USERS)]
         cause = f"{type(error).__name__}: {error}".partition("\n")[0][:300].removesuffix(": ")
-        if solving is not None and (isinstance(error, KeyError) or "'dict'" in cause):
+        if solving is not None and ("'dict'" in cause or _lacks_parameter(error, report)):
             cause += f"\nIt is called as solve(s, p), and p is the dict {dict(solving)}."
         message = f"{what} with {cause}\n{''.join(report.format()).rstrip()[-_LONGEST_TRACEBACK:]}"
         singular = isinstance(error, ZeroDivisionError) or "singular" in str(error).lower()
         raise (SingularError if solving is not None and singular else SolveError)(message) from None
+
+
+def _lacks_parameter(error: BaseException, report: traceback.TracebackException) -> bool:
+    """Whether a key is missing in `p`, as the docs call the parameters."""
+    return isinstance(error, KeyError) and any(re.search(r"\bp\[", frame.line or "") for frame in report.stack[-1:])
 
 
 @contextmanager

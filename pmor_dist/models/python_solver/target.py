@@ -21,7 +21,10 @@ _loaded_with: dict[str, Files] = {}
 
 @dataclass(frozen=True)
 class Target:
-    """`place` is a file, a module's name or a pickle. `identity` tells it from others with the same `files`."""
+    """`place` is a file, a module's name or a pickle. `identity` tells it from others with the same `files`.
+
+    `indirect` names the digests of a callable's files that it reaches only indirectly.
+    """
 
     place: Path | str | bytes
     name: str
@@ -29,6 +32,7 @@ class Target:
     sources: tuple[Sources, ...]
     files: Files
     libraries: frozenset[str]
+    indirect: frozenset[str] = frozenset()
 
     @classmethod
     def named(cls, text: str, folder: Path) -> Self:
@@ -58,7 +62,9 @@ class Target:
         files = Files.of({name: path for each in sources for name, path in each.by_file_name().items()})
         libraries = frozenset(identity.libraries).union(*(each.libraries for each in sources))
         name = getattr(function, "__name__", type(function).__name__)
-        return cls(pickled(function, identity.unreachable), name, identity.digest, sources, files, libraries)
+        direct = {file for module in identity.direct for file in Sources.of_own(module).by_file_name()}
+        indirect = frozenset(Files(tuple(entry for entry in files.entries if entry[0] not in direct)).digests())
+        return cls(pickled(function, identity.unreachable), name, identity.digest, sources, files, libraries, indirect)
 
     def load(self) -> Any:
         """Runs the user's code."""

@@ -113,7 +113,7 @@ def _read(study: Study, run: Path) -> Prepared:
         identity = ModelIdentity(study.box.names, designs.fingerprint)
         return Prepared(study, run, identity, designs.traits, None, designs.sweeps, designs.taken, designs.notes)
     model = build_model(study)
-    identity = ModelIdentity(study.box.names, model.fingerprint(), getattr(model, "reached", frozenset()))
+    identity = ModelIdentity(study.box.names, model.fingerprint(), getattr(model, "indirect", frozenset()))
     prepared = Prepared(study, run, identity, model.traits(), model)
     if study.model.existing is None:
         return prepared

@@ -14,6 +14,7 @@ from pmor_dist.numerics.measure import entrywise_errors
 from pmor_dist.numerics.rational.sample import Readings
 from pmor_dist.store.objects.codec import pack
 from pmor_dist.surrogate.record import Traits
+from pmor_dist.training.coordinator import Coordinator
 from tests.support.drive import Bench
 from tests.support.geometry import remeshed, renumbered, stretched
 from tests.support.joint import chain, trained, true_error
@@ -292,6 +293,15 @@ def test_a_hand_over_waits_for_all_sweeps_of_a_large_round(monkeypatch):
     monkeypatch.setattr("pmor_dist.methods.joint.method._FIRST_AWAITED", 5)
     state, steps = steps_in_rounds_of(12, chain(dimension=1, state=False), sweep=40)
     assert (state, steps[:2]) == ("converged", [(12, 5), (0, 12)])
+
+
+def test_a_budget_that_ends_before_the_hand_over_still_leaves_it_to_tracked(monkeypatch):
+    monkeypatch.setattr("pmor_dist.methods.joint.method._FIRST_AWAITED", 5)
+    model = chain(dimension=1, state=False)
+    method = method_named("auto").start(Goal(model.band, model.box, Traits(real=True), 1e-3, parallel=12, sweep=40))
+    Bench(model.solve).drive(run := Coordinator(method, max_sweeps=10, sweep=40))
+    assert (run.verdict.state, run.result.details["method_used"]) == ("limit", "tracked")
+    assert true_error(model, run) < 1e-3
 
 
 def test_a_sweeping_solver_needs_few_sweeps():

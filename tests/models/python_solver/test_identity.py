@@ -3,6 +3,7 @@
 import importlib
 import shutil
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from types import CodeType
 
@@ -11,6 +12,7 @@ import pytest
 from pmor_dist.errors import InputError
 from pmor_dist.models.fingerprint import digest
 from pmor_dist.models.python_solver.identity import ObjectDigest
+from pmor_dist.store.files.nodes import group, read_attributes, write_node
 from pmor_dist.store.run import ModelIdentity, has_changed, write_identity
 from pmor_dist.study import Study
 from pmor_dist.training.calls.preparation import read_model
@@ -153,21 +155,28 @@ def test_the_users_files_count_however_they_are_imported(modules, cell):
     assert fingerprints[0] != fingerprints[1]
 
 
-def test_a_run_that_lacks_the_digest_of_a_module_is_accepted_until_it_has_one(modules, tmp_path):
-    """The first release did not follow an import inside a function."""
+@pytest.mark.parametrize(
+    ("cell", "is_accepted"),
+    [
+        ("def solve(s, p):\n from own_gain import k\n return k * s", True),
+        ("import own_package.gain" + USING + "own_package.gain.k", True),
+        ("import own_gain" + USING + "own_gain.k", False),
+    ],
+)
+def test_only_a_first_release_run_may_lack_the_files_that_it_did_not_find(modules, tmp_path, cell, is_accepted):
     run = shutil.copytree(Path(__file__).parents[2] / "fixtures/format_1/study.run", tmp_path / "copy")
+    modules(OWN | dict.fromkeys(CHANGING, "k = 1"))
+    study = Study(model=defined(cell), parameters={}, frequency={"band": [1, 2], "unit": "Hz"})
+    identity = read_model(study, run).identity
+    lacking = ModelIdentity((), {part: x for part, x in identity.fingerprint.items() if "gain" not in part})
+    refused = pytest.raises(InputError, match=r"has changed .*: file .*gain\.py")
 
-    def identity(gain):
-        modules({"own_gain.py": f"k = {gain}"})
-        solve = defined("def solve(s, p):\n from own_gain import k\n return k * s")
-        study = Study(model=solve, parameters={}, frequency={"band": [1, 2], "unit": "Hz"})
-        return read_model(study, run).identity
-
-    write_identity(run, ModelIdentity((), {"target": identity(1).fingerprint["target"]}), None)
-    assert not has_changed(run, identity(1), same_model=False)
-    write_identity(run, identity(1), None)
-    with pytest.raises(InputError, match=r"has changed .*: file own_gain\.py"):
-        has_changed(run, identity(10), same_model=False)
+    write_node(run, group(read_attributes(run) | {"parameters": [], "model": lacking.fingerprint}))
+    with nullcontext() if is_accepted else refused:
+        assert not has_changed(run, identity, same_model=False)
+    write_identity(run, lacking, None)
+    with refused:
+        has_changed(run, identity, same_model=False)
 
 
 SETTINGS = """
