@@ -22,6 +22,11 @@ _EARLY_RULES = ((2.0, 0.0), (1.6, 0.034))
 points beyond it: one of thirty, but none of sixteen. A solve that hits an error stands for others that missed it.
 """
 
+_SPIKE, _MOST_SPIKES = 20, 0.025
+"""An error beyond the tolerance and so many times the median is narrow, so that most solves miss it. Further stages
+would only dilute it, and cost as much as a new check. One such point of thirty stops a check, or two of sixty-four.
+"""
+
 _INDICATOR_SHARE = 0.5
 """An indicator is right to a factor of two or so, and a false alarm costs a whole check."""
 
@@ -30,7 +35,8 @@ class StagedCheck:
     """A `Check` as a `CheckInStages`.
 
     `at_once` stages are ordered together. It goes on only while the estimate is within the tolerance. If the
-    surrogate `can_improve`, a bad spot also stops it: a root mean square or a tenth of the points beyond the tolerance.
+    surrogate `can_improve`, a bad spot also stops it: a root mean square or a tenth of the points beyond the tolerance,
+    or a spike.
 
     An `indicator` is proportional to the error at a solve's design, and sees more than the one output does. Scaled to
     the median error, it too counts a point as beyond the tolerance, unless the check runs to its end.
@@ -97,10 +103,13 @@ class StagedCheck:
 
     @property
     def _is_worth_more(self) -> bool:
+        return self.finding.supports(MARGIN * self._tolerance) and not (self._can_improve and self._has_bad_spot)
+
+    @property
+    def _has_bad_spot(self) -> bool:
         suspected = np.nan_to_num(self._suspected / self._tolerance)
-        if self._can_improve and (np.mean(suspected > 1) > UNCLAIMED or np.mean(suspected**2) > 1):
-            return False
-        return self.finding.supports(MARGIN * self._tolerance)
+        spikes = self.errors > max(self._tolerance, _SPIKE * np.nanmedian(self.errors))
+        return bool(np.mean(suspected > 1) > UNCLAIMED or np.mean(suspected**2) > 1 or np.mean(spikes) > _MOST_SPIKES)
 
     @property
     def _suspected(self) -> Array:

@@ -43,6 +43,25 @@ def test_it_stops_once_the_answer_is_clear(surrogate, error, options, expected):
     assert stages_and_verdict(surrogate, error, **options) == expected
 
 
+@pytest.mark.parametrize(
+    ("usual", "can_improve", "expected"), [(0.02, True, (1, False)), (0.02, False, (2, True)), (0.2, True, (2, True))]
+)
+def test_a_spike_is_mended_and_not_diluted(surrogate, usual, can_improve, expected):
+    """At one point, the first solve implies 1.5 times the tolerance."""
+    whole = plan_check(surrogate, 0, 0)
+    check, stages = StagedCheck(whole, surrogate, TOLERANCE, can_improve=can_improve), 0
+    while jobs := check.jobs:
+        outcomes = []
+        for k, (job, planned) in enumerate(zip(jobs, whole.jobs, strict=True)):
+            response, weight = surrogate.at(job.point), 3 * whole.weights[k, planned.s.index(job.s[0])]
+            error = TOLERANCE * (1.5 if k == stages == 0 else usual) * response.norm(surrogate.band) / weight**0.5
+            values = response(job.s)
+            outcomes.append(Readings(np.array(job.s), values + error / values.size**0.5))
+        check.take(outcomes)
+        stages += 1
+    assert (stages, check.passed) == expected
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_first_stage_draws_from_all_of_the_band_in_each_third_of_each_axis(surrogate, seed):
     whole = plan_check(surrogate, seed, 0)
