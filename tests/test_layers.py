@@ -24,7 +24,8 @@ ORDERS = {
     "numerics": ["band", "box", "differences", "importance", "interpolation", "rational", "measure"],
     "methods": [
         *["jobs", "protocol", "calibration", "weak_spots", "check", "misfit", "sweep_fit", "sweeps", "on_band"],
-        *["staged_check", "classic", "tracked", "joint", "auto", "validation", "sweep_validation", "table"],
+        *["failures", "data_verdict", "staged_check"],
+        *["classic", "tracked", "joint", "auto", "validation", "sweep_validation", "table"],
         *["outlook", "diagnosis"],
     ],
     "training": ["coordinator", "threads", "tasks", "dispatch", "calls"],

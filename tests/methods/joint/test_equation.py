@@ -75,9 +75,12 @@ def test_tuning_finds_the_noise():
     assert 1e-9 < rough.posterior.ridge < 1e-4
 
 
-def test_shuffled_rows_are_told_from_a_stretched_mesh():
-    assert unusable_state(collected(specimen(stretched, 0), 30)) is None
-    assert "new meaning" in unusable_state(collected(specimen(renumbered, 0), 30))
+@pytest.mark.parametrize("seed", range(3))
+def test_shuffled_rows_are_told_from_a_stretched_mesh(seed):
+    """Training asks again in every round, and one answer is enough."""
+    rounds = (24, 30, 36)
+    assert not any(unusable_state(collected(specimen(stretched, seed), n)) for n in rounds)
+    assert any("new meaning" in (unusable_state(collected(specimen(renumbered, seed), n)) or "") for n in rounds)
 
 
 @pytest.mark.parametrize(("order", "unknowns", "stalled"), [(3, 10, False), (0.5, 10, True), (0.5, 1000, False)])
