@@ -64,20 +64,16 @@ def test_a_time_that_the_site_refuses_is_shortened(submit, site, refused, time):
     assert submit()[0] == time
 
 
-def test_it_ends_before_a_maintenance(submit):
-    when = ["StartTime=now+4hours", "Duration=60"]
-    slurm("scontrol", "create", "Reservation=repairs", *when, "Nodes=ALL", "Flags=MAINT", "Users=daemon")
+@pytest.mark.parametrize(
+    ("start", "flags", "time"),
+    [("now+4hours", "MAINT", "3:00:00"), ("now", "MAINT,IGNORE_JOBS", "1-00:00:00")],
+    ids=["it ends before one that is to come", "one that holds a job of any length does not shorten it"],
+)
+def test_a_maintenance(submit, start, flags, time):
+    when = [f"StartTime={start}", "Duration=60"]
+    slurm("scontrol", "create", "Reservation=repairs", *when, "Nodes=ALL", f"Flags={flags}", "Users=daemon")
     try:
-        assert submit()[0] == "3:00:00"
-    finally:
-        slurm("scontrol", "delete", "Reservation=repairs")
-
-
-def test_a_reason_that_holds_a_job_of_any_length_does_not_shorten_it(submit):
-    when = ["StartTime=now", "Duration=60"]
-    slurm("scontrol", "create", "Reservation=repairs", *when, "Nodes=ALL", "Flags=MAINT,IGNORE_JOBS", "Users=daemon")
-    try:
-        assert submit()[0] == "1-00:00:00"
+        assert submit()[0] == time
     finally:
         slurm("scontrol", "delete", "Reservation=repairs")
 

@@ -57,12 +57,13 @@ class Target:
         from pmor_dist.models.python_solver.reassigned import refuse_reassigned
 
         identity = ObjectDigest(function, folder)
-        sources = tuple(Sources.of_own(module) for module in sorted(identity.own))
+        by_module = {module: Sources.of_own(module) for module in sorted(identity.own)}
+        sources = tuple(by_module.values())
         refuse_reassigned({name: path for each in sources for name, path in each.files.items()}, identity.names)
         files = Files.of({name: path for each in sources for name, path in each.by_file_name().items()})
         libraries = frozenset(identity.libraries).union(*(each.libraries for each in sources))
         name = getattr(function, "__name__", type(function).__name__)
-        direct = {file for module in identity.direct for file in Sources.of_own(module).by_file_name()}
+        direct = {file for module in identity.direct for file in by_module[module].by_file_name()}
         indirect = frozenset(Files(tuple(entry for entry in files.entries if entry[0] not in direct)).digests())
         return cls(pickled(function, identity.unreachable), name, identity.digest, sources, files, libraries, indirect)
 
